@@ -252,6 +252,16 @@ class Plan:
         return self.codec.ages(self.ticks(self.design.frame_age_s), self.status_ticks)[1]
 
     @property
+    def delay_ticks(self) -> int:
+        """The longest time from a conversion until the last frame that it needs is closed."""
+        step = self.description.bands.reach_ticks + max(self.codec.block_ticks, self.adc_stride)
+        return step + self.codec.queue_delay_ticks(self) + self.codec.frame_wait_ticks(self)
+
+    def cpu_load(self, board: Hardware) -> float:
+        """The share of the CPU that the worst-case input takes."""
+        return self.sampler.cycles(self, board) * self.timing.rate_hz / board.cpu_hz
+
+    @property
     def sigmas_q8(self) -> tuple[int, ...]:
         return fixed_sigmas(self.design)
 
@@ -287,6 +297,7 @@ class Plan:
             name=design.name,
             unit=design.unit,
             skew_s=self.timing.skew_s,
+            link=design.link,
         )
         scales = zip(design.all_channels, design.code_steps, design.sigmas_codes, strict=True)
         channels = [ChannelScale(each.name, each.unit, each.range[0], step, sigma) for each, step, sigma in scales]

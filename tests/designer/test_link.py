@@ -43,7 +43,7 @@ def test_a_burst_that_spends_all_the_savings_fills_most_of_the_buffer_and_no_mor
     kept = select(plan, codes)
     end = int(np.flatnonzero(kept.limited)[0]) * kept.step_ticks
     burst_bytes = len(run_model(plan, codes[:end])) - len(run_model(plan, codes[:quiet]))
-    backlog = burst_bytes - board.link.capacity(plan.design.baud) * (end - quiet) / 100_000
+    backlog = burst_bytes - link.capacity(plan) * (end - quiet) / 100_000
     assert 0.6 < backlog / memory.buffer_bytes(plan, board) < 1
 
 

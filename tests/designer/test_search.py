@@ -17,7 +17,7 @@ from dualrate_gen.designer.search.switched import START, SwitchedTuner
 from dualrate_gen.model import select
 from dualrate_gen.planning import quantise
 from dualrate_gen.recordings import Recording, read_recording
-from dualrate_gen.resources.checks import check_fit, cpu_load
+from dualrate_gen.resources.checks import check_fit
 from dualrate_gen.simulation import simulate
 from support import designs
 
@@ -174,7 +174,7 @@ def test_max_delay_shortens_the_transform_and_the_frames(bursts, lookback):
 def test_a_fast_board_gets_a_design_that_it_can_run(bursts):
     found = design(Recording(bursts.values, 250_000), 0.25, board="pico", mode="lookback", rates=7, **CODES).design
     assert found.strides[-1] == 1
-    assert cpu_load(quantise(found), load_board("pico")) < 1
+    assert quantise(found).cpu_load(load_board("pico")) < 1
 
 
 def test_sigma_is_the_noise_even_if_events_fill_half_of_the_recording():

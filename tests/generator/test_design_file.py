@@ -54,7 +54,7 @@ def test_a_settings_declaration_gives_its_comment_and_its_help_and_the_manual_ha
     assert not setting.option or options[name].help == setting.help
     texts = [design_text(each) for each in (*EVERY_SETTING, designs.coded(header_interval_s=9), designs.bounded())]
     texts.append(design_text(designs.switched(channels=2, skew_s=1e-6)))
-    texts.append(design_text(designs.coded(channels=2)))
+    texts.append(design_text(designs.coded("pico", channels=2, link="flash")))
     assert any(f"# {setting.help}\n{line}" in text for text in texts for line in (f"{name} = ", f"\n[[{name}]]"))
     assert f"`{name}`" in (Path(__file__).parents[2] / "docs" / "design-file.md").read_text(encoding="utf-8")
 

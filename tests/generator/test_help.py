@@ -24,8 +24,8 @@ def sections(app, command):
 def test_design_leads_with_a_handful_of_options():
     found = sections(generator, "design")
     assert list(found)[:2] == ["Arguments", "Options"]
-    aims = ["--budget", "--bitrate", "--max-error"]
-    assert found["Options"] == [*aims, "--board", "--range", "--output", "--report", "--force", "--help"]
+    aims = ["--budget", "--bitrate", "--max-error", "--duration"]
+    assert found["Options"] == [*aims, "--board", "--range", "--link", "--output", "--report", "--force", "--help"]
 
 
 def test_a_setting_is_listed_under_its_section_of_the_design_file():

@@ -8,7 +8,6 @@ import pytest
 from bench.images import Image
 from dualrate.design import Design
 from dualrate.support.errors import DualrateError, DualrateWarning
-from dualrate_gen.boards import load_board
 from dualrate_gen.emitter import emit
 from dualrate_gen.model import run_model
 from dualrate_gen.planning import quantise
@@ -81,6 +80,6 @@ def test_short_frames_that_the_first_release_accepted_are_still_emitted_with_a_w
     with pytest.warns(DualrateWarning, match="too short"):
         emit(switched(NUCLEO, rate_hz=192_000, strides=(3, 1), wavelet="sym8", frame_values=64), tmp_path / "switched")
     design = designs.lookback(NUCLEO, rate_hz=100_000, strides=(32, 1), budget=0.1, frame_values=64)
-    earlier_credit = link.max_safe_credit(quantise(design), load_board(NUCLEO), design.baud, early_frames=False)
+    earlier_credit = link.max_safe_credit(quantise(design), early_frames=False)
     with pytest.warns(DualrateWarning, match=f"set most_credit to {design.most_credit}"):
         emit(design.replace(most_credit=earlier_credit), tmp_path / "lookback")

@@ -9,7 +9,7 @@ import pytest
 from bench.sizes import COMPILER
 from dualrate import DualrateError, load_design, save_design
 from dualrate_gen import Recording, design, emit, write_report
-from dualrate_gen.designer.intake import parse_bitrate
+from dualrate_gen.designer.aims import parse_bitrate
 from dualrate_gen.model import run_model, select
 from dualrate_gen.planning import quantise
 from support import designs, subband

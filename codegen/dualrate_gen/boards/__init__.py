@@ -23,8 +23,6 @@ from pydantic import (
 from dualrate.link.boards import FIRMWARE, board_names, read_facts
 from dualrate.support.errors import DualrateError
 
-UART_BITS_PER_BYTE = 10
-
 _Model = TypeVar("_Model", bound=BaseModel)
 
 
@@ -87,6 +85,8 @@ class Timer(_Facts):
 
 
 class Link(_Facts):
+    """The board's way to a computer, over USB."""
+
     title: str = "a board"
     """The name that `dualrate ports` shows for a port with one of `usb_ids` whose product starts with `usb_product`."""
     usb_ids: tuple[tuple[int, int], ...] = ()
@@ -100,9 +100,12 @@ class Link(_Facts):
             raise ValueError("the link has no speed; give bytes_per_second or bauds")
         return self
 
-    def capacity(self, baud: int | None) -> float:
-        """Bytes a second."""
-        return (baud or self.bauds[0]) / UART_BITS_PER_BYTE if self.bauds else self.bytes_per_second
+
+class Flash(_Facts):
+    """The longest times of a flash chip that the port can log to."""
+
+    program_s: PositiveFloat
+    erase_s: PositiveFloat
 
 
 class PortCycles(_Facts):
@@ -160,6 +163,7 @@ class Hardware(Board):
     adc: Adc
     timers: Annotated[tuple[Timer, ...], Field(min_length=1)]
     link: Link
+    flash: Flash | None = None
     cycles: PortCycles
     port: dict[str, Any] = {}
     """Whatever else the port's templates need."""

@@ -41,6 +41,9 @@ def design(
     max_error: Annotated[
         float | None, option("--max-error", "E", "Or guarantee this error, in the recording's unit. 0 is lossless.")
     ] = None,
+    duration: Annotated[
+        str | None, option("--duration", "TIME", "Or, with --link flash, fill the log in this time, such as 8h or 7d.")
+    ] = None,
     board: Annotated[
         str | None, option("--board", "NAME", f"{', '.join(board_names())}. Default: a capture's own, or native.")
     ] = None,
@@ -100,7 +103,7 @@ def design(
     if stride is not None:
         strides = parse_strides(stride)
         fixed |= {"strides": strides} if len(strides) > 1 else {"stride": strides[0]}
-    if mode == "switched" and budget is None and (bitrate is not None or max_error is not None):
+    if mode == "switched" and budget is None and any(aim is not None for aim in (bitrate, max_error, duration)):
         raise DualrateError("--mode switched needs the share of the ticks to convert; add --budget, or drop --mode")
     if not paths:
         _check_nothing_to_read(reading)
@@ -116,6 +119,7 @@ def design(
     settings |= {"estimator": estimator, "max_cycles": max_cycles, "max_ram_bytes": max_ram}
     settings |= {"bitrate": bitrate, "max_error": max_error}
     settings["max_delay_s"] = None if max_delay is None else parse_seconds(max_delay, "--max-delay")
+    settings["duration_s"] = None if duration is None else parse_seconds(duration, "--duration")
     recordings = [reading.read(path) for path in paths or []]
     with staged_progress() as show:
         findings = designer.design(recordings, budget, progress=show, **settings)

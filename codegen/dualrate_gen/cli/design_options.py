@@ -59,7 +59,7 @@ _LISTS: dict[str, tuple[str, Callable[[str, str], object] | None]] = {
     "triggers": ("NAME|N[,...]", None),
 }
 # The settings that a first design needs. --help lists them first, not under their section.
-_ESSENTIAL = {"range"}
+_ESSENTIAL = {"range", "link"}
 
 
 def heading_of(setting: str) -> str | None:

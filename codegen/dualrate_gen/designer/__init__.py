@@ -1,6 +1,5 @@
 """Finds the best design for some recordings and a budget, and measures it. docs/designer.md has the method."""
 
-import math
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -10,12 +9,12 @@ from typing import Any
 from dualrate.estimators import DEFAULT, check_estimator
 from dualrate.format.scheme import Mode
 from dualrate.support.errors import DualrateError, DualrateWarning, warn
-from dualrate_gen.designer import excerpts
+from dualrate_gen.designer import aims, excerpts
 from dualrate_gen.designer.channels import ChannelList, logger_channels, pick
 from dualrate_gen.designer.evaluation.costs import Costs, find_costs
 from dualrate_gen.designer.evaluation.results import Unseen
 from dualrate_gen.designer.findings import Findings
-from dualrate_gen.designer.intake import complete_task, parse_bitrate, parse_budget
+from dualrate_gen.designer.intake import complete_task
 from dualrate_gen.designer.progress import Progress
 from dualrate_gen.designer.scoring import Score
 from dualrate_gen.designer.search.best import TUNERS
@@ -23,8 +22,9 @@ from dualrate_gen.designer.stages import for_bytes, for_samples
 from dualrate_gen.designer.task import Task
 from dualrate_gen.recordings import Recording
 from dualrate_gen.recordings.recording import checked_rate
+from dualrate_gen.resources import flash
 
-__all__ = ["Costs", "Findings", "Score", "Unseen", "design"]
+__all__ = ["TUNERS", "Costs", "Findings", "Score", "Unseen", "design"]
 
 
 def design(
@@ -34,6 +34,7 @@ def design(
     snr_db: float | None = None,
     bitrate: float | str | None = None,
     max_error: float | None = None,
+    duration_s: float | None = None,
     mode: Mode = "switched",
     board: str | None = None,
     rates: int = 2,
@@ -53,6 +54,8 @@ def design(
 
     `bitrate`, in bit/s or as text such as "250B/s", guarantees the bytes instead, and "auto" finds the minimum for
     `snr_db`. `max_error` guarantees each value's error. With either, the ADC slows down only if there is a budget.
+    With `link="flash"`, `duration_s` stands for the bit rate that fills the log in that time. With `link="uart"` and no
+    other aim, the bit rate is nine tenths of what the baud rate carries.
 
     `budget` is a share of the samples, or a mean rate such as "2kHz". With no recording, `rate_hz` gives a plain
     logger. `stride` fixes the slowest stride, and `max_cycles` limits the board's CPU cycles per tick. Any other
@@ -69,20 +72,28 @@ def design(
     rate_hz = _grid_rate(recordings, rate_hz)
     recordings = [pick(recording, channels) for recording in recordings]
     count, fixed = (recordings[0].channel_count, fixed) if recordings else logger_channels(channels, fixed)
+    if fixed.get("link") == "flash":
+        board = flash.flash_of(board or flash.boards_with_flash()[0])[0].name
+    if duration_s is not None:
+        if any(aim is not None for aim in (bitrate, max_error, snr_db)):
+            raise DualrateError("--duration sets the bit rate; leave out --bitrate, --max-error and --snr")
+        bitrate = aims.bitrate_for_duration(duration_s, recordings, fixed)
+    elif fixed.get("link") == "uart" and all(aim is None for aim in (budget, bitrate, max_error, snr_db, stride)):
+        bitrate = aims.bitrate_for_baud(fixed.get("baud"))
     if bitrate is None and max_error is None and "frame_bytes" in fixed:
-        max_error = _lossless_packets(mode, snr_db)
+        max_error = aims.lossless_packets(mode, snr_db)
     is_coded = bitrate is not None or max_error is not None
     if is_coded:
-        mode = _coded_mode(recordings, budget, snr_db, bitrate, max_error, mode, rate_hz)
+        mode = aims.coded_mode(recordings, budget, snr_db, bitrate, max_error, mode, rate_hz)
         if mode == "lookback" and (stride or "strides" in fixed):
             raise DualrateError(
                 "with a bit rate or an error bound, --stride needs --budget; add that, or drop --stride"
             )
-    share = _budget_share(
+    share = aims.budget_share(
         recordings, 1 if is_coded and budget is None else budget, None if is_coded else snr_db, rate_hz
     )
     with _collected_warnings() as messages:
-        limits = None if bitrate in (None, "auto") else parse_bitrate(bitrate or 0), max_error, max_ram_bytes
+        limits = None if bitrate in (None, "auto") else aims.parse_bitrate(bitrate or 0), max_error, max_ram_bytes
         task = Task(mode, share, rates, fixed, stride, max_delay_s, max_cycles, estimator, *limits, adc_noise_codes)
         if progress and any(excerpts.is_long(recording, recordings, share) for recording in recordings):
             progress("Choosing excerpts", 0.0)
@@ -107,65 +118,6 @@ def _grid_rate(recordings: Sequence[Recording], rate_hz: float | None) -> float:
     if not recordings and rate_hz is None:
         raise DualrateError("give a recording and --budget, or --rate alone, such as --rate 50k, for a plain logger")
     return recordings[0].rate_hz if rate_hz is None else checked_rate(rate_hz)
-
-
-def _budget_share(
-    recordings: Sequence[Recording], budget: float | str | None, snr_db: float | None, rate_hz: float
-) -> float:
-    if budget is not None and snr_db is not None:
-        raise DualrateError("--snr finds the budget; give either --budget or --snr")
-    if recordings and budget is None and snr_db is None:
-        raise DualrateError(
-            "give --budget, such as 0.25 or 2kHz, or the quality to reach, such as --snr 30; "
-            "if you are short of bytes, give --bitrate or --max-error"
-        )
-    share = 1.0 if budget is None else parse_budget(budget, rate_hz)
-    if not recordings and (share < 1 or snr_db is not None):
-        raise DualrateError(
-            "a rule is designed from a recording; give one, or leave out --budget and --snr for a plain logger, "
-            "capture your signal with it, and design from that capture"
-        )
-    return share
-
-
-def _lossless_packets(mode: Mode, snr_db: float | None) -> float:
-    """Only the subband codec can end a frame at a length. With no other aim, it sends each sample whole."""
-    if mode == "lookback" or snr_db is not None:
-        raise DualrateError(
-            "--frame-bytes needs --bitrate or --max-error here; give one, or --budget with --mode switched"
-        )
-    return 0.0
-
-
-def _coded_mode(
-    recordings: Sequence[Recording],
-    budget: float | str | None,
-    snr_db: float | None,
-    bitrate: float | str | None,
-    max_error: float | None,
-    mode: Mode,
-    rate_hz: float,
-) -> Mode:
-    """Refuses aims that contradict each other."""
-    slows = budget is not None and parse_budget(budget, rate_hz) < 1
-    if bitrate is not None and max_error is not None:
-        raise DualrateError(
-            "no coder can promise both a bit rate and an error bound, since noise needs more bits; "
-            "give --bitrate or --max-error, and the verdict says what the other comes to"
-        )
-    if (bitrate == "auto") != (snr_db is not None):
-        raise DualrateError(
-            "--snr and --bitrate auto go together, to find the bit rate for a quality; give both, or neither"
-        )
-    if bitrate == "auto" and (slows or not recordings or not math.isfinite(snr_db or 0)):
-        raise DualrateError("--bitrate auto needs a recording, a finite --snr and no --budget; or give the bit rate")
-    if slows and mode == "lookback":
-        raise DualrateError(
-            "lookback converts every tick, so --budget cannot slow it; drop --budget, or use --mode switched"
-        )
-    if mode not in TUNERS:
-        return mode  # The task's own check names the modes.
-    return "switched" if slows else "lookback"
 
 
 @contextmanager

@@ -1,7 +1,6 @@
 """Checks the user's recordings and arguments, and derives the rest of the task from them."""
 
 import math
-import re
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -14,7 +13,7 @@ from dualrate.format.envelope import MIN_FRAME_LIMIT
 from dualrate.link.boards import board_names
 from dualrate.support.arrays import Floats, Ints, columns
 from dualrate.support.errors import DualrateError, DualrateWarning, warn
-from dualrate.support.text import counted, parse_rate, with_prefix
+from dualrate.support.text import counted, with_prefix
 from dualrate_gen.adc import SAME_RATE, check_recording, exact_codes, rounded_codes
 from dualrate_gen.boards import Board, Hardware, load_board
 from dualrate_gen.designer import artefacts, channels, excerpts, noise
@@ -35,40 +34,6 @@ _MIN_LEVELS = 64
 _MOSTLY_CLIPPED = 0.9
 # An unusual seed. With a common one, the board's noise could equal the noise in a user's synthetic recording.
 _NOISE_SEED = 0x5D0A_17C3_9E41
-_BITRATE = re.compile(r"(.+?)\s*([kKMG]?)(?:bps|(bits?|bytes?|b|B)(?:/(s|min|h|hour|d|day))?)?")
-_PREFIXES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
-_SECONDS = {"s": 1, "min": 60, "h": 3600, "hour": 3600, "d": 86_400, "day": 86_400}
-
-
-def parse_budget(budget: float | str, rate_hz: float) -> float:
-    """Samples per tick, from `0.25`, `1/4`, `25%` or a mean rate such as `2kHz`."""
-    text = str(budget).strip()
-    try:
-        above, _, below = text.removesuffix("%").partition("/")
-        share = float(above) / float(below or 1) / (100 if text.endswith("%") else 1)
-    except (ValueError, ZeroDivisionError):
-        try:
-            share = parse_rate(text) / rate_hz
-        except DualrateError:
-            share = math.nan
-    if not 1 / MAX_STRIDE <= share <= 1 + 1e-9:
-        raise DualrateError(
-            f"--budget {text} cannot be met; give a share of the samples from 1/{MAX_STRIDE} to 1, such as 0.25, or a "
-            f"mean rate with its unit, from {rate_hz / MAX_STRIDE:.4g}Hz to the full {rate_hz:g}Hz"
-        )
-    return min(share, 1.0)
-
-
-def parse_bitrate(bitrate: float | str) -> float:
-    """Bits a second, from `2000`, `2k`, `2kbit/s`, `250B/s` or `10MB/day`."""
-    match = _BITRATE.fullmatch(str(bitrate).strip())
-    try:
-        number = float(match[1]) * _PREFIXES[match[2]] / _SECONDS[match[4] or "s"] if match else math.nan
-    except ValueError:
-        number = math.nan
-    if not match or not 0 < number < 1e15:
-        raise DualrateError(f"--bitrate {bitrate} is not a bit rate; write one such as 2k, 2kbit/s, 250B/s or 10MB/day")
-    return number * (8 if match[3] in ("B", "byte", "bytes") else 1)
 
 
 def complete_task(
@@ -276,6 +241,7 @@ def scale_of(task: Task) -> Design:
     Building it also validates each fixed setting that can be checked without the others.
     """
     interdependent = {"strides", "allowance", "vote", *(name for name, each in SETTINGS.items() if each.version > 1)}
+    interdependent -= {"link", "when_full"}
     logger = {"strides": (1,), "budget": 1.0, "sigma": 1e-300, "p_hz": 1.0, "q1": 0, "q2": 0}
     fixed = {name: value for name, value in task.fixed.items() if name not in interdependent}
     return Design(**(logger | task.given | fixed))

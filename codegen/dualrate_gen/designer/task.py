@@ -18,7 +18,7 @@ from dualrate_gen.designer.artefacts import Artefact
 from dualrate_gen.plan import Plan
 from dualrate_gen.planning import CODECS, quantise
 from dualrate_gen.recordings import Recording
-from dualrate_gen.resources import memory
+from dualrate_gen.resources import flash, memory
 from dualrate_gen.resources.checks import check_fit, for_board
 
 Settings = dict[str, Any]
@@ -142,9 +142,9 @@ class Task:
 
     def frame_age_s(self, bitrate: float) -> float:
         age_s = max(Design.model_fields["frame_age_s"].default, 8 * MIN_FRAME_FILL_BYTES / bitrate)
-        return float(
-            self.fixed.get("frame_age_s", rounded(min(age_s, 2 * FRAME_AGE_SHARE * (self.max_delay_s or math.inf)), 3))
-        )
+        max_delay_s = flash.max_delay_s(self.given["board"]) if self._limits_loss(age_s) else self.max_delay_s
+        age_s = min(age_s, 2 * FRAME_AGE_SHARE * (max_delay_s or math.inf))
+        return float(self.fixed.get("frame_age_s", rounded(age_s, 3)))
 
     def aim(self) -> Settings:
         """The settings that follow from a bit rate or an error bound. Under a bound, one bit a code is assumed."""
@@ -222,12 +222,22 @@ class Task:
                 f"{self.max_cycles:g}; raise it to {math.ceil(cycles)}"
                 + ("" if self.counts_bytes else ", or lower the budget")
             )
-        if (delay_s := delay_ticks(plan) / self.rate_hz) > max_delay_s:
+        if (delay_s := plan.delay_ticks / self.rate_hz) > max_delay_s:
             raise DualrateError(
                 f"this design holds a sample back for {with_prefix(delay_s, 's', 3)}, and --max-delay is "
                 f"{with_prefix(max_delay_s, 's', 3)}; raise it, or raise the budget"
             )
+        if self._limits_loss(design.frame_age_s) and delay_s > flash.max_delay_s(design.board):
+            raise DualrateError(
+                f"this design holds a sample back for {with_prefix(delay_s, 's', 3)}, so a power cut could cost more "
+                f"than {flash.MAX_LOSS_S:g} s; raise the rate, or accept that with --max-delay {math.ceil(2 * delay_s)}"
+            )
         return plan
+
+    def _limits_loss(self, frame_age_s: float) -> bool:
+        """Whether the delay must be kept short for the sake of a power cut. The user's own choice comes first."""
+        is_chosen = self.max_delay_s or "frame_age_s" in self.fixed
+        return self.fixed.get("link") == "flash" and frame_age_s < flash.MAX_LOSS_S and not is_chosen
 
     def _levels(self, settings: Settings) -> Settings:
         """Defaults for p, q1 and q2.
@@ -256,17 +266,6 @@ class Task:
             return 1
         share = ALLOWANCE_SHARE * design.budget * ticks / len(self.traces)
         return min(max(int(share), needed), design.most_credit, MAX_CREDIT)
-
-
-def delay_ticks(plan: Plan) -> int:
-    """The longest time from a conversion until the last frame that it needs is closed."""
-    step = plan.description.bands.reach_ticks + max(plan.codec.block_ticks, plan.adc_stride)
-    return step + plan.codec.queue_delay_ticks(plan) + frame_wait_ticks(plan)
-
-
-def frame_wait_ticks(plan: Plan) -> int:
-    """The longest time that a frame stays open: until it is too old, or is full at the slowest rate."""
-    return plan.codec.frame_wait_ticks(plan)
 
 
 def flag_of(setting: str) -> str:

@@ -18,37 +18,36 @@ MAX_CPU_LOAD = 0.95
 FRAME_STEP = 16
 
 
-def cpu_load(plan: Plan, board: Hardware) -> float:
-    """The share of the CPU that the worst-case input takes."""
-    return plan.sampler.cycles(plan, board) * plan.timing.rate_hz / board.cpu_hz
-
-
 def for_board(design: Design, board_name: str) -> Design:
     """The same design on this board, with its latencies raised and its token bucket reduced as the board requires."""
     board = load_board(board_name)
     if board_name != design.board:
-        design = design.replace_channels("adc_pin", [None] * design.channel_count).replace(board=board_name, baud=None)
+        # A UART's baud rate is that of the modem at its other end, whatever the board.
+        baud = design.baud if design.link == "uart" else None
+        design = design.replace_channels("adc_pin", [None] * design.channel_count).replace(board=board_name, baud=baud)
         design = design.replace(skew_s=None) if isinstance(board, Hardware) else design
-    if not isinstance(board, Hardware):
+    if not isinstance(board, Hardware) and design.link == "usb":
         return design
     plan = quantise(design)
-    up, down = plan.sampler.min_latencies(plan, board)
-    baud = design.baud or link.fitting_baud(plan, board)
-    design = design.replace(
-        latency_up_ticks=max(design.latency_up_ticks, up), latency_down_ticks=max(design.latency_down_ticks, down)
-    )
+    if isinstance(board, Hardware):
+        design = _with_pins_and_latencies(plan, board)
+    baud = design.baud or link.fitting_baud(plan)
     # If not even one burst is safe, the link or the buffer is at fault, and check_link says so.
-    most_credit = min(design.most_credit, max(link.max_safe_credit(plan, board, baud), plan.sampler.min_credit(design)))
-    if design.bitrate:
-        depth = link.max_safe_credit_bytes(quantise(design.replace(baud=baud)))
-        allowance = design.allowance_bytes and min(design.allowance_bytes, depth)
-        design = design.replace(max_credit_bytes=min(design.max_credit_bytes, depth), allowance_bytes=allowance)
+    most_credit = min(design.most_credit, max(link.max_safe_credit(plan, baud), plan.sampler.min_credit(design)))
+    design = design.replace(baud=baud, allowance=min(design.allowance, most_credit), most_credit=most_credit)
+    if not design.bitrate:
+        return design
+    depth = link.max_safe_credit_bytes(quantise(design))
+    allowance = design.allowance_bytes and min(design.allowance_bytes, depth)
+    return design.replace(max_credit_bytes=min(design.max_credit_bytes, depth), allowance_bytes=allowance)
+
+
+def _with_pins_and_latencies(plan: Plan, board: Hardware) -> Design:
+    design, (up, down) = plan.design, plan.sampler.min_latencies(plan, board)
     named = [channel.adc_pin for channel in design.all_channels]
     free = (pin for pin in board.adc.pins if pin not in named)
     return design.replace_channels("adc_pin", [pin or next(free) for pin in named]).replace(
-        baud=baud,
-        allowance=min(design.allowance, most_credit),
-        most_credit=most_credit,
+        latency_up_ticks=max(design.latency_up_ticks, up), latency_down_ticks=max(design.latency_down_ticks, down)
     )
 
 
@@ -56,12 +55,12 @@ def check_fit(plan: Plan, *, short_frames: bool = True) -> None:
     """Refuse a design that its board cannot run on some input. `short_frames` adds the checks on frame length."""
     board = load_board(plan.design.board)
     _check_memory(plan, board)
+    _check_settings(plan.design, board)
     if isinstance(board, Hardware):
-        _check_settings(plan.design, board)
         _check_speed(plan, board)
         if short_frames:
             _check_frames(plan, board)
-        link.check_link(plan, board, early_frames=short_frames)
+    link.check_link(plan, early_frames=short_frames)
 
 
 def _check_memory(plan: Plan, board: Board) -> None:
@@ -78,21 +77,22 @@ def _check_memory(plan: Plan, board: Board) -> None:
         )
 
 
-def _check_settings(design: Design, board: Hardware) -> None:
-    choices: list[tuple[str, object, tuple[object, ...]]] = [
-        ("adc_bits", design.adc_bits, (board.adc.bits,)),
-        *(("adc_pin", channel.adc_pin, board.adc.pins) for channel in design.all_channels),
-        ("baud", design.baud, board.link.bauds),
-        ("skew_s", design.skew_s, ()),
-    ]
+def _check_settings(design: Design, board: Board) -> None:
+    choices: list[tuple[str, object, tuple[object, ...]]] = []
+    if isinstance(board, Hardware):
+        choices += [("adc_bits", design.adc_bits, (board.adc.bits,)), ("skew_s", design.skew_s, ())]
+        choices += [("adc_pin", channel.adc_pin, board.adc.pins) for channel in design.all_channels]
+    if isinstance(board, Hardware) or design.link == "uart":
+        choices.append(("baud", design.baud, tuple(sorted(link.bauds(design)))))
     for name, value, allowed in choices:
         if value not in (*allowed, None):
             way_out = f"choose {', '.join(map(str, allowed))}" if allowed else "remove it"
-            raise DualrateError(f"{name} = {value} does not suit the {board.title}; {way_out}")
+            subject = "a UART" if name == "baud" and design.link == "uart" else f"the {board.title}"
+            raise DualrateError(f"{name} = {value} does not suit {subject}; {way_out}")
 
 
 def _check_speed(plan: Plan, board: Hardware) -> None:
-    design, share = plan.design, cpu_load(plan, board)
+    design, share = plan.design, plan.cpu_load(board)
     if share > MAX_CPU_LOAD:
         nearest_hz = float(f"{0.99 * design.rate_hz * MAX_CPU_LOAD / share:.3g}")
         raise DualrateError(

@@ -1,15 +1,17 @@
-"""Whether a board's link can carry a design's stream."""
+"""Whether a design's link can carry its stream."""
 
 import math
 from dataclasses import replace
 
 from dualrate.design import MAX_CREDIT, MIN_CREDIT_BYTES, Design
+from dualrate.link.boards import UART_BAUDS
 from dualrate.support.errors import DualrateError, warn
 from dualrate.support.text import with_prefix
 from dualrate_gen.boards import Hardware, load_board
 from dualrate_gen.plan import Plan
-from dualrate_gen.resources import memory
+from dualrate_gen.resources import flash, memory
 
+UART_BITS_PER_BYTE = 10
 # A frame's kind, number, tick, first run, CRC and delimiter, and its share of the status frames.
 FRAME_BYTES = 20
 # Bits per value for the partitions' headers and COBS.
@@ -18,8 +20,8 @@ OVERHEAD_BITS = 0.25
 SPARE_BITS = 0.075
 # About the maximum bits of each run after a frame's first. The rule can start a new run at every decision.
 RUN_BITS = 8
-# An error suggests a design that would use this share of the link, to leave a margin.
-NEAREST_SHARE = 0.9
+# A design that is fitted to its link uses this share of it, to leave a margin.
+USABLE_SHARE = 0.9
 
 
 def worst_value_bytes(plan: Plan, *, early_frames: bool = True) -> float:
@@ -44,6 +46,13 @@ def worst_bytes_per_second(plan: Plan) -> float:
     return _bytes_per_second(plan, min(design.budget, 1 / design.strides[-1]), worst_value_bytes(plan))
 
 
+def min_seconds_to_fill(plan: Plan, size: int) -> float:
+    """The shortest time in which any input gives this many bytes, with the allowance spent."""
+    design, coding = plan.design, plan.description.coding
+    ahead = coding.allowance_bytes if coding and design.bitrate else design.allowance * worst_value_bytes(plan)
+    return max(size - ahead, 0) / worst_bytes_per_second(plan)
+
+
 def min_bytes_per_second(plan: Plan) -> float:
     """A lower bound on the data rate: the entropy of the design's Gaussian noise, at the slowest rate."""
     design = plan.design
@@ -57,114 +66,162 @@ def _bytes_per_second(plan: Plan, spend: float, value_bytes: float) -> float:
     return plan.timing.rate_hz * (spend * value_bytes + min(aged_frames, spend) * FRAME_BYTES)
 
 
-def max_safe_credit(plan: Plan, board: Hardware, baud: int | None, *, early_frames: bool = True) -> int:
+def bauds(design: Design) -> tuple[int, ...]:
+    """The baud rates of the design's link, the default first. Only a serial line has any."""
+    board = load_board(design.board)
+    if design.link == "uart":
+        return UART_BAUDS
+    return board.link.bauds if isinstance(board, Hardware) and design.link == "usb" else ()
+
+
+def capacity(plan: Plan, baud: int | None = None) -> float:
+    """The bytes a second that the link takes in the long run, at the design's baud rate or at this one."""
+    design, board = plan.design, load_board(plan.design.board)
+    if choices := bauds(design):
+        return (baud or design.baud or choices[0]) / UART_BITS_PER_BYTE
+    if design.link == "flash":
+        timing = flash.log_timing(plan)
+        return timing.erased_bytes_per_second if erases_beforehand(plan) else timing.erasing_bytes_per_second
+    return board.link.bytes_per_second if isinstance(board, Hardware) else math.inf
+
+
+def erases_beforehand(plan: Plan) -> bool:
+    """Whether the whole log is erased before sampling starts, because erasing on the way could be too slow."""
+    is_fast = worst_bytes_per_second(plan) > flash.log_timing(plan).erasing_bytes_per_second
+    return is_fast and plan.design.when_full == "stop"
+
+
+def max_backlog_bytes(plan: Plan) -> int:
+    """The bytes that may wait for the link. Those that wait for the flash would be lost in a power cut."""
+    spare = max(memory.buffer_bytes(plan, load_board(plan.design.board)) - memory.min_buffer_bytes(plan), 0)
+    return min(spare, flash.log_timing(plan).backlog_bytes) if plan.design.link == "flash" else spare
+
+
+def max_safe_credit(plan: Plan, baud: int | None = None, *, early_frames: bool = True) -> int:
     """The deepest token bucket that is safe: spent at once on full-scale noise, it must not overflow the buffer."""
     design, spend = plan.design, 1 / plan.design.strides[-1]
     value_bytes = worst_value_bytes(plan, early_frames=early_frames)
-    surplus = _bytes_per_second(plan, spend, value_bytes) - board.link.capacity(baud)
+    surplus = _bytes_per_second(plan, spend, value_bytes) - capacity(plan, baud)
     if not plan.rule or design.bitrate or surplus <= 0 or spend <= design.budget:
         return MAX_CREDIT
-    burst_s = max(memory.buffer_bytes(plan, board) - memory.min_buffer_bytes(plan), 0) / surplus
+    burst_s = max_backlog_bytes(plan) / surplus
     return min(max(int(burst_s * plan.timing.rate_hz * (spend - design.budget)), 1), MAX_CREDIT)
 
 
+def outruns_link(plan: Plan) -> bool:
+    """Whether a burst can make bytes faster than the link takes them."""
+    return (plan.codec.worst_bytes_per_tick(plan) or 0) * plan.timing.rate_hz > capacity(plan)
+
+
 def max_safe_credit_bytes(plan: Plan) -> int:
-    """The same for a bucket of bytes. Where the link is slower than a burst, the buffer must hold all the credit."""
-    board, design = load_board(plan.design.board), plan.design
-    burst = (plan.codec.worst_bytes_per_tick(plan) or 0) * plan.timing.rate_hz
-    if not isinstance(board, Hardware) or burst <= board.link.capacity(design.baud):
-        return MAX_CREDIT
-    return max(memory.buffer_bytes(plan, board) - memory.min_buffer_bytes(plan), MIN_CREDIT_BYTES)
+    """The same for a bucket of bytes. On a UART, or where a burst outruns the link, the buffer must hold it all."""
+    is_limited = plan.design.link == "uart" or outruns_link(plan)
+    return max(max_backlog_bytes(plan), MIN_CREDIT_BYTES) if is_limited else MAX_CREDIT
 
 
-def fitting_baud(plan: Plan, board: Hardware) -> int | None:
-    """The board's lowest baud rate, from its default up, that carries any input; or else its highest."""
-    bauds = sorted(baud for baud in board.link.bauds if baud >= board.link.bauds[0])
-    needed = worst_bytes_per_second(plan)
-    return next((baud for baud in bauds if board.link.capacity(baud) >= needed), max(bauds, default=None))
+def max_allowance_bytes(plan: Plan) -> int:
+    """The most that the designer gives."""
+    return min(max_safe_credit_bytes(plan), flash.MAX_ALLOWANCE_BYTES if plan.design.link == "flash" else MAX_CREDIT)
 
 
-def check_link(plan: Plan, board: Hardware, *, early_frames: bool) -> None:
+def fitting_baud(plan: Plan) -> int | None:
+    """The link's lowest baud rate, from its default up, that carries any input; or else its highest."""
+    choices = bauds(plan.design)
+    faster, needed = sorted(baud for baud in choices if baud >= choices[0]), worst_bytes_per_second(plan)
+    return next((baud for baud in faster if capacity(plan, baud) >= needed), max(faster, default=None))
+
+
+def check_link(plan: Plan, *, early_frames: bool) -> None:
     """Refuse a design that outruns the link on noise alone, or whose burst could outlast the buffer."""
     design = plan.design
     if design.bitrate:
-        _check_bitrate(plan, board, design.bitrate)
+        _check_bitrate(plan, design.bitrate)
+    elif design.link == "flash":  # A backlog would be lost in a power cut, so the flash must keep up with any input.
+        check_traffic(plan, worst_bytes_per_second(plan), "noise of full scale")
     elif design.max_error is None:
-        check_traffic(design, board, min_bytes_per_second(plan), "even its noise alone")
-    if design.most_credit > max_safe_credit(plan, board, design.baud, early_frames=early_frames):
-        maximum = max_safe_credit(plan, board, design.baud)
+        check_traffic(plan, min_bytes_per_second(plan), "even its noise alone")
+    if design.most_credit > max_safe_credit(plan, early_frames=early_frames):
+        maximum = max_safe_credit(plan)
+        buffer_bytes = memory.buffer_bytes(plan, load_board(design.board))
+        covers = f"{_carries(plan)}, and its {buffer_bytes:,} bytes of buffer cover a credit of {maximum:,} samples"
         if maximum < (needed := plan.sampler.min_credit(design)):
             raise DualrateError(
-                f"even the shortest burst outlasts the buffer: {_carries(design, board)}, and its "
-                f"{memory.buffer_bytes(plan, board):,} bytes of buffer cover a credit of {maximum:,} samples, where "
-                f"a burst needs {needed:,}; {_room_for_credit(plan, board, needed)}"
+                f"even the shortest burst outlasts the buffer: {covers}, where a burst needs {needed:,}; "
+                f"{_room_for_credit(plan, needed)}"
             )
         allowance = " and allowance" if design.allowance > maximum else ""
         raise DualrateError(
-            f"most_credit = {design.most_credit} allows a burst that outlasts the buffer: "
-            f"{_carries(design, board)}, and its {memory.buffer_bytes(plan, board):,} bytes of buffer cover "
-            f"a credit of {maximum:,} samples; set most_credit{allowance} to {maximum}"
+            f"most_credit = {design.most_credit} allows a burst that outlasts the buffer: {covers}; "
+            f"set most_credit{allowance} to {maximum}"
         )
 
 
-def _room_for_credit(plan: Plan, board: Hardware, credit: int) -> str:
+def _room_for_credit(plan: Plan, credit: int) -> str:
     """The changes that would make so much credit safe."""
-    design = plan.design
-    bauds = [baud for baud in sorted(board.link.bauds) if max_safe_credit(plan, board, baud) >= credit]
-    ways = [f"set baud to {baud} (--baud {baud})" for baud in bauds[:1]]
-    unset = replace(plan, design=design.replace(buffer_bytes=None))
-    if max_safe_credit(unset, board, design.baud) >= credit:
-        ways.append(f"raise buffer_bytes to {memory.buffer_bytes(unset, board)}")
+    enough = [baud for baud in sorted(bauds(plan.design)) if max_safe_credit(plan, baud) >= credit]
+    ways = [f"set baud to {baud} (--baud {baud})" for baud in enough[:1]]
+    unset = replace(plan, design=plan.design.replace(buffer_bytes=None))
+    if max_safe_credit(unset) >= credit:
+        ways.append(f"raise buffer_bytes to {memory.buffer_bytes(unset, load_board(plan.design.board))}")
     return ", or ".join([*ways, "lower the rate or frame_values"])
 
 
-def _check_bitrate(plan: Plan, board: Hardware, bitrate: float) -> None:
-    design, capacity = plan.design, board.link.capacity(plan.design.baud)
-    if bitrate / 8 > capacity:
+def _check_bitrate(plan: Plan, bitrate: float) -> None:
+    design = plan.design
+    if bitrate / 8 > (carried := capacity(plan)):
+        # The flash's speed depends a little on the rest of the design, which changes with the bit rate.
+        nearest = math.floor(8 * carried * (USABLE_SHARE if design.link == "flash" else 1))
         raise DualrateError(
-            f"{with_prefix(bitrate / 8, 'B/s', 3)} is too much for the link: {_carries(design, board)}; "
-            f"the nearest design that fits has --bitrate {math.floor(8 * capacity)}"
+            f"{with_prefix(bitrate / 8, 'B/s', 3)} is too much for the link: {_carries(plan)}; "
+            f"the nearest design that fits has --bitrate {nearest}"
         )
     if max(design.max_credit_bytes, design.allowance_bytes or 0) > (maximum := max_safe_credit_bytes(plan)):
         raise DualrateError(
-            f"the credit allows a burst that outlasts the buffer, as {_carries(design, board)}; "
-            f"lower max_credit_bytes and allowance_bytes to {maximum}, or raise buffer_bytes"
+            f"the credit allows a burst that outlasts the buffer, as {_carries(plan)}; "
+            f"lower max_credit_bytes and allowance_bytes to {maximum}"
+            + ("" if design.link == "flash" else ", or raise buffer_bytes")
         )
 
 
-def check_traffic(design: Design, board: Hardware, bytes_per_second: float, source: str) -> None:
+def check_traffic(plan: Plan, bytes_per_second: float, source: str) -> None:
     """Refuse a stream of this many bytes a second if the link is too slow for it. `source` names the input."""
-    capacity = board.link.capacity(design.baud)
-    if bytes_per_second <= capacity:
+    design = plan.design
+    if bytes_per_second <= capacity(plan):
         return
-    if bauds := [baud for baud in sorted(board.link.bauds) if board.link.capacity(baud) >= bytes_per_second]:
-        way_out = f"baud = {bauds[0]} (--baud {bauds[0]})"
+    fastest = max(bauds(design), default=None)
+    usable = USABLE_SHARE * capacity(plan, fastest)
+    if enough := [baud for baud in sorted(bauds(design)) if capacity(plan, baud) >= bytes_per_second]:
+        way_out = f"baud = {enough[0]} (--baud {enough[0]})"
+    elif design.link == "flash":
+        way_out = f"--bitrate {math.floor(8 * usable)}"
     elif design.max_error is not None:
         # Each doubling of the step saves about a bit a sample.
-        saved = 8 * (bytes_per_second - NEAREST_SHARE * board.link.capacity(max(board.link.bauds, default=None)))
         codes_per_second = design.channel_count * design.rate_hz * (design.expected_spend or 1)
-        step = (2 * design.max_error + design.code_step) * 2 ** (saved / codes_per_second)
+        step = (2 * design.max_error + design.code_step) * 2 ** (8 * (bytes_per_second - usable) / codes_per_second)
         way_out = f"about --max-error {(step + design.code_step) / 2:.2g}, or else give --bitrate"
     else:
-        fastest = max(board.link.bauds, default=None)
-        share = NEAREST_SHARE * board.link.capacity(fastest) / bytes_per_second
-        spend = design.expected_spend or 1 / design.strides[0]
+        share, spend = usable / bytes_per_second, design.expected_spend or 1 / design.strides[0]
         way_out = f"--budget {share * spend:.2g}, or a rate of {float(f'{share * design.rate_hz:.2g}'):g}"
         way_out += f", at --baud {fastest}" if fastest != design.baud else ""
     raise DualrateError(
         f"this design is too much for the link: {source} takes {with_prefix(bytes_per_second, 'B/s', 3)}, and "
-        f"{_carries(design, board)}; the nearest design that fits has {way_out}"
+        f"{_carries(plan)}; the nearest design that fits has {way_out}"
     )
 
 
-def warn_of_noise(plan: Plan, board: Hardware) -> None:
-    if (worst := worst_bytes_per_second(plan)) > board.link.capacity(plan.design.baud):
+def warn_of_noise(plan: Plan) -> None:
+    if (worst := worst_bytes_per_second(plan)) > capacity(plan):
         warn(
-            f"noise of full scale would take {with_prefix(worst, 'B/s', 3)}, and {_carries(plan.design, board)}; "
+            f"noise of full scale would take {with_prefix(worst, 'B/s', 3)}, and {_carries(plan)}; "
             "a quieter signal compresses better, and frames that do not fit are dropped, counted and shown as gaps"
         )
 
 
-def _carries(design: Design, board: Hardware) -> str:
-    baud = f" at {design.baud or board.link.bauds[0]} baud" if board.link.bauds else ""
-    return f"the {board.title}'s link carries {with_prefix(board.link.capacity(design.baud), 'B/s', 3)}{baud}"
+def _carries(plan: Plan) -> str:
+    design, speed = plan.design, with_prefix(capacity(plan), "B/s", 3)
+    title = load_board(design.board).title
+    if design.link == "flash":
+        erasing = " while it overwrites" if design.when_full == "overwrite" else ""
+        return f"the {title}'s flash takes {speed} at its slowest{erasing}"
+    baud = f" at {design.baud or choices[0]} baud" if (choices := bauds(design)) else ""
+    return f"the UART carries {speed}{baud}" if design.link == "uart" else f"the {title}'s link carries {speed}{baud}"

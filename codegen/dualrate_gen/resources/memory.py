@@ -8,6 +8,8 @@ _FRAME_BUFFER_BYTES = 52
 _STATE_BYTES = 1024
 # Each further channel adds its σ to seven copies of the counters, and its history to each frame buffer.
 _CHANNEL_BYTES = 140
+# On a UART the buffer limits the credit that a burst can spend. Where the RAM is not known, it gets this much.
+_UART_BUFFER_BYTES = 16_384
 
 
 def min_buffer_bytes(plan: Plan) -> int:
@@ -29,4 +31,4 @@ def buffer_bytes(plan: Plan, board: Board) -> int:
     if isinstance(board, Hardware):
         spare = max(board.engine_ram_bytes - state_bytes(plan), minimum)
         return plan.design.buffer_bytes or 1 << (spare.bit_length() - 1)
-    return plan.design.buffer_bytes or minimum
+    return plan.design.buffer_bytes or max(minimum, _UART_BUFFER_BYTES if plan.design.link == "uart" else 0)

@@ -135,6 +135,11 @@ class Design(BaseModel):
     skew_s: float | None = _setting(None, _BOARD,
         "In firmware of your own, the time from one channel's conversion to the next's. A board knows its own.",
         ge=0, le=1e6, needs="channels", version=2)
+    link: limits.Link = _setting("usb", _BOARD,
+        "Where the stream goes: over usb, out of a uart pin to a radio or a card logger, or into the board's flash.",
+        needs="standalone", version=2)
+    when_full: Literal["stop", "overwrite"] = _setting("stop", _BOARD,
+        "Whether a full log in flash stops, or overwrites its oldest data.", needs="flash", in_id=False, version=2)
     baud: int | None = _setting(None, _BOARD, "The serial link's speed. The host finds it by itself.", in_id=False)
     latency_up_ticks: int = _setting(1, _BOARD, "The delay from a sample until a faster rate can start.",
         ge=1, le=4096, needs="switched")
@@ -330,12 +335,13 @@ class Design(BaseModel):
 
     @property
     def features(self) -> set[str]:
-        """The names of its sampler, its codec and its `sigma_mode`, and what else a setting may need."""
+        """The names of its sampler, its codec, its link and its `sigma_mode`, and what else a setting may need."""
         rates, scheme = len(self.strides), self.scheme
         others = {"rule": rates > 1, "middle_rates": rates > 2, "bitrate": self.bitrate is not None}
-        others |= {"channels": bool(self.channels), "adaptation": self.adaptation > 0}
+        others |= {"channels": bool(self.channels), "adaptation": self.adaptation > 0, "standalone": self.link != "usb"}
         others["wavelet"] = rates > 1 or scheme.codec == "ladder" or bool(self.band_levels)
-        return {scheme.sampler, scheme.codec, self.sigma_mode, *(name for name, holds in others.items() if holds)}
+        holding = (name for name, holds in others.items() if holds)
+        return {scheme.sampler, scheme.codec, self.link, self.sigma_mode, *holding}
 
     def uses(self, name: str) -> bool:
         return self.features.issuperset(SETTINGS[name].needs.split())
@@ -502,6 +508,7 @@ _NEEDED = {
     "subband": "bitrate or max_error",
     "channels": "several channels",
     "rule": "several strides",
+    "flash": 'link = "flash"',
 }
 
 

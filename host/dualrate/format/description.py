@@ -12,6 +12,7 @@ from dualrate.format.subband import Coding
 from dualrate.support.errors import DualrateError
 
 Compensator = Literal["sqrt_log", "log"]
+Link = Literal["usb", "uart", "flash"]
 
 MAX_CHANNELS = 8
 MAX_STRIDE = 1024
@@ -27,6 +28,7 @@ MAX_RATE_HZ = 1e12
 
 _MODES: tuple[Mode, ...] = ("switched", "lookback")
 _CODECS = ("rice", "ladder", "subband")
+_LINKS: tuple[Link, ...] = ("usb", "uart", "flash")
 _COMPENSATORS: tuple[Compensator, ...] = ("sqrt_log", "log")
 _NUMBERS = struct.Struct("<3d5f")
 
@@ -121,6 +123,7 @@ class Description:
     skew_s: float = 0.0
     """From one channel's conversion to the next's. It is 0 if they are simultaneous, or if the design does not say,
     and negative if the last channel is converted first."""
+    link: Link = "usb"
 
     @property
     def channels(self) -> tuple[ChannelScale, ...]:
@@ -144,8 +147,8 @@ class Description:
 
     @property
     def version(self) -> int:
-        """The earliest version of the stream that can say all this."""
-        return 2 if self.coding or self.other_channels else 1
+        """The earliest version of the stream that can say all this. A stream that may be stored needs the run tag."""
+        return 2 if self.coding or self.other_channels or self.link != "usb" else 1
 
     @property
     def max_silence_ticks(self) -> int:
@@ -172,7 +175,7 @@ class Description:
             for other in self.other_channels:
                 encoded += text_bytes(other.name) + text_bytes(other.unit)
                 encoded += decimals(other.lowest_value, other.code_step, _seven_digits(other.sigma_codes))
-            encoded += varints(_CODECS.index(self.scheme.codec))
+            encoded += varints(4 * _LINKS.index(self.link) + _CODECS.index(self.scheme.codec))
         if transform := self.transform:
             encoded += text_bytes(transform.wavelet) + varints(transform.taps, transform.depth, transform.delay_ticks)
             encoded += varints(*transform.shifts, *transform.fraction_bits)
@@ -192,7 +195,7 @@ class Description:
         strides = tuple(reader.bounded(1, MAX_STRIDE) for _ in range(reader.bounded(1, MAX_RATES)))
         frame_age_ticks, allowance = reader.bounded(1, 1 << 30), reader.varint()
         hold_ticks = reader.bounded(0, MAX_HOLD_TICKS)
-        skew_s = 0.0
+        skew_s, link = 0.0, _LINKS[0]
         if version == 1:
             rate_hz, lowest_value, code_step, *singles = _NUMBERS.unpack(reader.take(_NUMBERS.size))
         else:
@@ -205,9 +208,12 @@ class Description:
             lowest_value, code_step = reader.decimal(), reader.decimal()
             for _ in range(channels - 1):
                 others.append(ChannelScale(reader.text(), reader.text(), *(reader.decimal() for _ in range(3))))
-            stated = _CODECS[reader.bounded(0, len(_CODECS) - 1)]
-            if stated != "subband" and (stated != codec or not others):
-                raise MalformedError(f"the {stated} codec does not fit the mode, or has one channel in version 2")
+            link_index, codec_index = divmod(reader.varint(), 4)
+            if link_index >= len(_LINKS) or codec_index >= len(_CODECS):
+                raise MalformedError("the header names an unknown link or codec")
+            link, stated = _LINKS[link_index], _CODECS[codec_index]
+            if stated != "subband" and (stated != codec or not (others or link_index)):
+                raise MalformedError(f"the {stated} codec does not fit the mode, or belongs in version 1")
             codec = stated
         budget, expected_spend, sigma_codes, c, p_hz = map(_seven_digits, singles)
         in_range = min(code_step, budget, p_hz) > 0 and min(expected_spend, sigma_codes, c) >= 0
@@ -219,7 +225,7 @@ class Description:
             mode, adc_bits, strides, frame_age_ticks, allowance, rate_hz, lowest_value, code_step, budget,
             expected_spend, sigma_codes, c, p_hz, q1, q2, compensator, estimator_wavelet, board, name, unit,
             _read_transform(reader) if codec == "ladder" else None, hold_ticks,
-            Coding.read(reader, strides, channels) if codec == "subband" else None, tuple(others), skew_s,
+            Coding.read(reader, strides, channels) if codec == "subband" else None, tuple(others), skew_s, link,
         )  # fmt: skip
 
 

@@ -10,6 +10,12 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries the firmware inside the package; a checkout keeps it at the top.
 FIRMWARE = _PACKAGE / "firmware" if (_PACKAGE / "firmware").is_dir() else _PACKAGE.parents[1] / "firmware"
 
+UART_BAUDS = (
+    115_200, 9600, 57_600, 38_400, 19_200, 4800, 2400, 230_400, 460_800, 921_600,
+    14_400, 28_800, 250_000, 500_000, 1_000_000, 2_000_000,
+)  # fmt: skip
+"""The baud rates at which every board can send on a header pin. The default comes first, then the more common ones."""
+
 
 def board_names() -> list[str]:
     return sorted(path.stem for path in (FIRMWARE / "boards").glob("*.toml"))

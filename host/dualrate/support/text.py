@@ -27,6 +27,14 @@ def with_prefix(value: float, unit: str, digits: int = 4) -> str:
     return f"{value:.{digits}g} {unit}"
 
 
+def as_duration(seconds: float) -> str:
+    """`as_duration(5400)` is `90 min`. It takes the largest unit of which there are two or more."""
+    for unit, scale in (("days", 86_400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * scale:
+            return f"{float(f'{seconds / scale:.3g}'):g} {unit}"
+    return with_prefix(seconds, "s", 3)
+
+
 def printable(text: str) -> str:
     """One line in which control characters, such as a terminal's escape codes, are spelled out."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode("ascii") for c in text)

@@ -5,7 +5,7 @@ import re
 
 from dualrate.support.errors import DualrateError
 
-_SECONDS = {"us": 1e-6, "µs": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
+_SECONDS = {"us": 1e-6, "µs": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86_400.0}
 _TIME = re.compile(rf"(?s)(.*?)\s*({'|'.join(_SECONDS)})?")
 
 

@@ -31,7 +31,7 @@ _MIN_ROTATION_GAIN = 0.01
 # A chip with no more RAM than this to spare has little flash too, and each tap of the wavelet takes some.
 _SMALL_RAM_BYTES, _SMALL_WAVELET = 8192, "sym4"
 # With no recording, the control is set as for a run of this many seconds.
-_GENERAL_S = 30
+GENERAL_S = 30
 
 Step = Callable[[], None]
 
@@ -304,7 +304,7 @@ def general_plan(task: Task) -> Plan:
         plan = task.plan(base | control | last)
     if not task.bitrate:
         return plan
-    limits = control_settings(task, plan, _GENERAL_S * task.rate_hz)
+    limits = control_settings(task, plan, GENERAL_S * task.rate_hz)
     # The credit starts below its low mark, so a general design first saves up for bursts.
     low = min(max(int(task.bitrate / 8 * min(1.0, 8192 / task.rate_hz * 4)), 256), limits["max_credit_bytes"] // 4)
     marks = {

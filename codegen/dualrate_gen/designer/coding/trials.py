@@ -192,7 +192,9 @@ def control_settings(task: Task, plan: Plan, ticks: float) -> dict[str, int]:
     codec = codec_of(plan)
     assert plan.design.bitrate
     depth, budget_bytes = link.max_safe_credit_bytes(plan), plan.design.bitrate / 8 * ticks / task.rate_hz
-    allowance = max(min(int(ALLOWANCE_SHARE * budget_bytes), depth), codec.min_allowance_bytes(plan))
+    allowance = max(
+        min(int(ALLOWANCE_SHARE * budget_bytes), link.max_allowance_bytes(plan)), codec.min_allowance_bytes(plan)
+    )
     settling_ticks = 1 << min(max(round(math.log2(SETTLING_SHARE * ticks)), 9), 20)
     return {
         "allowance_bytes": allowance,

@@ -1,5 +1,6 @@
 """What a design costs its board: conversions, bytes, CPU time, RAM and delay."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,11 +9,10 @@ from dualrate.support.errors import warn
 from dualrate.support.text import with_prefix
 from dualrate_gen.adc import SAME_RATE
 from dualrate_gen.boards import Hardware, load_board
-from dualrate_gen.designer.task import Task, delay_ticks, frame_wait_ticks
+from dualrate_gen.designer.task import Task
 from dualrate_gen.model import run_model
 from dualrate_gen.plan import Plan
 from dualrate_gen.resources import link, memory
-from dualrate_gen.resources.checks import cpu_load
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Costs:
     """With framing. It is measured on the recording, or on full-scale noise if there is no recording."""
     link_bytes_per_second: float | None
     cpu_load: float | None
-    """The share of the CPU that the worst input takes. This and the link's speed are None but for real boards."""
+    """The share of the CPU that the worst input takes. It is None but for real boards, like the speed of USB."""
     state_bytes: int
     buffer_bytes: int
     delay_s: float
@@ -45,9 +45,8 @@ def find_costs(task: Task, plan: Plan, bytes_per_tick: Sequence[float] = ()) -> 
     spend = design.expected_spend or 1 / design.strides[0]
     bytes_per_tick = bytes_per_tick or [_steady_bytes(plan, trace.codes) / len(trace.codes) for trace in task.traces]
     traffic = [each * rate_hz for each in bytes_per_tick]
-    if hardware:
-        link.check_traffic(design, hardware, max(traffic, default=0), "the recording")
-        link.warn_of_noise(plan, hardware)
+    link.check_traffic(plan, max(traffic, default=0), "the recording")
+    link.warn_of_noise(plan)
     if abs(rate_hz / design.rate_hz - 1) > SAME_RATE / 5:
         warn(
             f"the {board.title}'s timer makes {with_prefix(rate_hz, 'Hz', 7)}, not the "
@@ -58,12 +57,12 @@ def find_costs(task: Task, plan: Plan, bytes_per_tick: Sequence[float] = ()) -> 
         rate_hz * (1 if plan.adc_stride == 1 else spend),
         rate_hz * spend,
         max(traffic, default=link.worst_bytes_per_second(plan)),
-        hardware.link.capacity(design.baud) if hardware else None,
-        cpu_load(plan, hardware) if hardware else None,
+        capacity if (capacity := link.capacity(plan)) < math.inf else None,
+        plan.cpu_load(hardware) if hardware else None,
         memory.state_bytes(plan),
         memory.buffer_bytes(plan, board),
-        delay_ticks(plan) / rate_hz,
-        frame_wait_ticks(plan) / rate_hz,
+        plan.delay_ticks / rate_hz,
+        plan.codec.frame_wait_ticks(plan) / rate_hz,
         plan.sampler.cycles(plan, hardware) if hardware else None,
     )
 

@@ -4,7 +4,7 @@ from types import ModuleType
 
 from dualrate_gen.designer import artefacts
 from dualrate_gen.designer.evaluation.results import Results
-from dualrate_gen.designer.prose import bytes_wording, verdict, wording
+from dualrate_gen.designer.prose import bytes_wording, link_wording, verdict, wording
 
 
 def wording_for(findings: Results) -> ModuleType:
@@ -18,6 +18,7 @@ def verdict_of(findings: Results) -> list[str]:
     if names := [artefacts.name(each, task.recordings) for each in task.artefacts]:
         others = f", and {len(names) - 1} more such" if len(names) > 1 else ""
         rest.insert(1, f"The recording has {names[0]}{others}, which may spoil this design: see the warnings.")
+    rest += link_wording.verdict(findings)
     if findings.whole:
         rest.append(
             f"The search and the other comparisons used {task.ticks:,} ticks of excerpts. This design's own figures "

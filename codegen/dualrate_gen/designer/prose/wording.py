@@ -9,11 +9,12 @@ from dualrate.design import Channel, Design
 from dualrate.estimators.threshold import sigmas
 from dualrate.format.scheme import Mode
 from dualrate.support.text import counted, printable, with_prefix
-from dualrate_gen.boards import Hardware, load_board
+from dualrate_gen.boards import load_board
 from dualrate_gen.designer.evaluation.results import Results
 from dualrate_gen.designer.scoring import Score, channel_scores
 from dualrate_gen.designer.search.tuner import PAPERS_MIN_C
 from dualrate_gen.planning import quantise
+from dualrate_gen.resources import link
 
 Row = tuple[str, ...]
 COMPARISON_TITLE = "On the recording, under the same estimator"
@@ -217,8 +218,7 @@ def _input_row(design: Design) -> Row:
 
 
 def _raised_baud(findings: Results) -> str:
-    board = load_board(findings.design.board)
-    usual = board.link.bauds[0] if isinstance(board, Hardware) else None
+    usual = next(iter(link.bauds(findings.design)), findings.design.baud)
     raised = "baud" not in findings.task.fixed and findings.design.baud != usual
     return f", raised from the usual {usual} to carry this design" if raised else ""
 

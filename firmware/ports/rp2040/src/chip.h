@@ -3,6 +3,7 @@
 #define CHIP_H
 
 #include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
 
 #include "rp2040.h"
@@ -10,6 +11,9 @@
 #define FLASH_ID_BYTES 8u
 #define FIRST_ADC_PIN 26u
 #define LAST_ADC_PIN 29u
+
+/* Copies up to `size` bytes, and returns how many. */
+typedef size_t (*byte_source)(uint8_t *bytes, size_t size);
 
 /* Puts the blocks named by bits of RESETS_RESET through a reset. Their clocks must be running. */
 static inline void reset_blocks(uint32_t blocks)

@@ -72,7 +72,7 @@ void usb_handler(void)
     const uint32_t events = USB_INTS;
 
     if (events & USB_INTE_DEV_SOF) {
-        link_start_of_frame();
+        data_start_of_frame();
     }
     if (events & USB_INTE_BUFF_STATUS) {
         const uint32_t finished = USB_BUFF_STATUS;
@@ -91,5 +91,5 @@ void usb_handler(void)
         CLEAR_BITS(USB_SIE_STATUS, USB_SIE_STATUS_SETUP_REC);
         control_setup();
     }
-    link_serve();
+    data_serve();
 }

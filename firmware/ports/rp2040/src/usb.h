@@ -2,8 +2,6 @@
 #ifndef USB_H
 #define USB_H
 
-#include <stddef.h>
-
 #include "chip.h"
 
 #define PACKET_BYTES 64u
@@ -70,14 +68,25 @@ void control_setup(void);
 void control_sent(void);
 void control_received(void);
 
-/* ---- link.c: the data endpoints ---- */
+/* ---- usb_data.c: the data endpoints ---- */
 
 /* Takes the endpoint's buffers back. If it is to be `open`, its next packet is DATA0. No byte of the stream is lost. */
-void link_reset_endpoint(uint32_t address, bool open);
+void data_reset_endpoint(uint32_t address, bool open);
 
-void link_start_of_frame(void);
+void data_start_of_frame(void);
 
 /* Moves packets between the controller and the main loop. */
-void link_serve(void);
+void data_serve(void);
+
+/* The rest is for the main loop. This gives the next byte from the host, or returns false if there is none. */
+bool usb_receive(uint8_t *byte);
+
+bool usb_has_room(void);
+
+/* Sends what `read` gives, as far as there is room. */
+void usb_send(byte_source read);
+
+/* False if a byte waits for usb_receive, or if usb_send must be called again to end a transfer. */
+bool usb_idle(void);
 
 #endif

@@ -72,7 +72,7 @@ static void reset_endpoint(uint32_t address, bool halted)
     if (address == NOTIFY_IN) {
         *buffer_control(address) = 0;
     } else {
-        link_reset_endpoint(address, configured && !halted);
+        data_reset_endpoint(address, configured && !halted);
     }
     if (halted) {
         *buffer_control(address) = BUFFER_STALL;

@@ -16,6 +16,10 @@
 #define TIMER_PERIOD    12500u
 #define TICK_CYCLES     12500u
 
+/* Where the stream goes. With neither, it goes over USB. */
+#define LINK_UART  0
+#define LINK_FLASH 0
+
 /* The ticks that one interrupt gathers at the highest rate. */
 #define BLOCK_TICKS 8u
 
