@@ -99,7 +99,7 @@ def design(
     from dualrate_gen import designer
     from dualrate_gen.designer.prose import printout
 
-    _check_outputs(paths or [], output, report, force)
+    _check_outputs([*(paths or []), *reading.inputs], output, report, force)
     if stride is not None:
         strides = parse_strides(stride)
         fixed |= {"strides": strides} if len(strides) > 1 else {"stride": strides[0]}

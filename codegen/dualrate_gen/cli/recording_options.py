@@ -20,7 +20,7 @@ from dualrate_gen.cli.options import Command, option, with_option_group
 if TYPE_CHECKING:
     from dualrate_gen.recordings import Recording
 
-RECORDING_HELP = "A recording: WAV, FLAC, NPY, a table of text, or a capture."
+RECORDING_HELP = "A recording: WAV, FLAC, NPY, a table of text, a capture or a bare stream."
 RecordingPath = Annotated[Path, typer.Argument(metavar="REC", help=RECORDING_HELP, show_default=False)]
 _HEADING = "Reading the recording"
 _option = functools.partial(option, heading=_HEADING)
@@ -50,6 +50,9 @@ class Reading:
         str | None, _option("--resample", "RATE", "Resample the recording to this rate, without aliasing.")
     ] = None
     segment: Annotated[int | None, _option("--segment", "N", "The segment to read, in a capture of several.")] = None
+    design: Annotated[
+        Path | None, _option("--design", "FILE", "For a stream that has no header: its design file or project folder.")
+    ] = None
     time_column: Annotated[
         str | None, _option("--time-column", "NAME|N|none", "The column of a table that holds the time.")
     ] = None
@@ -61,6 +64,11 @@ class Reading:
     @property
     def rate_hz(self) -> float | None:
         return None if self.rate is None else parse_rate(self.rate)
+
+    @property
+    def inputs(self) -> list[Path]:
+        """The files that are read besides the recording, and which no output may replace."""
+        return [self.design, self.design / "design.toml"] if self.design else []
 
     def as_typed(self) -> list[str]:
         """The options that were given, for a command that the user can paste."""
@@ -84,6 +92,7 @@ class Reading:
                 time_column=self.time_column,
                 time_unit=self.time_unit,
                 decimal=self.decimal,
+                design=self.design,
                 progress=show,
             )
         return recording if resampled_hz is None else resample(recording, resampled_hz)

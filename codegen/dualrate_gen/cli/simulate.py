@@ -15,7 +15,7 @@ EXAMPLE = "Example: dualrate-gen simulate design.toml pump.wav -o run.dr"
 
 @takes_recording
 def simulate(
-    design: DesignPath,
+    design_path: DesignPath,
     recording: RecordingPath,
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The capture to write.")],
     reading: Reading,
@@ -25,7 +25,7 @@ def simulate(
     from dualrate.design.file import load_design
     from dualrate_gen import simulation
 
-    check_writable(output, force, design, recording)
-    simulation.simulate(load_design(design), reading.read(recording), output, force=force)
+    check_writable(output, force, design_path, recording, *reading.inputs)
+    simulation.simulate(load_design(design_path), reading.read(recording), output, force=force)
     print(f"Wrote {output}.")
     say(f"Next: dualrate info {quoted(output)}, or dualrate plot {quoted(output)}")

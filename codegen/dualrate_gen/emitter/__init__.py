@@ -45,12 +45,19 @@ def emit(
     return design
 
 
-def _on_board(design: Design, board: str | None) -> Design:
+def as_emitted(design: Design, board: str | None) -> Design:
+    """The design that `emit` builds. Its latencies and credits change only if it moves to another board."""
     moved = for_board(design, board or design.board)
-    latencies = {"latency_up_ticks": design.latency_up_ticks, "latency_down_ticks": design.latency_down_ticks}
-    if moved.board == design.board:
-        credits = ("allowance", "most_credit", "allowance_bytes", "max_credit_bytes")
-        return moved.replace(**latencies, **{name: getattr(design, name) for name in credits})
+    if moved.board != design.board:
+        return moved
+    credits = ("allowance", "most_credit", "allowance_bytes", "max_credit_bytes")
+    return moved.replace(
+        **{name: getattr(design, name) for name in ("latency_up_ticks", "latency_down_ticks", *credits)}
+    )
+
+
+def _on_board(design: Design, board: str | None) -> Design:
+    moved = as_emitted(design, board)
     if (moved.allowance_bytes, moved.max_credit_bytes) != (design.allowance_bytes, design.max_credit_bytes):
         warn(
             f"the link and the buffer of {board} can absorb a burst of only {moved.max_credit_bytes:,} bytes, so the "
@@ -61,7 +68,7 @@ def _on_board(design: Design, board: str | None) -> Design:
             f"the link and the buffer of {board} can absorb a burst of only {moved.most_credit:,} samples, so the "
             f"project's {DESIGN_FILE} has that most_credit; simulate that one, or design again with --board {board}"
         )
-    if moved != moved.replace(**latencies):
+    if (moved.latency_up_ticks, moved.latency_down_ticks) != (design.latency_up_ticks, design.latency_down_ticks):
         warn(
             f"the design was not made for {board}, which needs {moved.latency_up_ticks} ticks to go up and "
             f"{moved.latency_down_ticks} to go down; the project's {DESIGN_FILE} has those, so simulate that one, "
@@ -72,6 +79,6 @@ def _on_board(design: Design, board: str | None) -> Design:
 
 def _design_in(folder: Path) -> Design | None:
     try:
-        return _on_board(load_design(folder / DESIGN_FILE), None)
+        return as_emitted(load_design(folder / DESIGN_FILE), None)
     except DualrateError:
         return None

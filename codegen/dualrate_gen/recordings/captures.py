@@ -14,7 +14,7 @@ from dualrate_gen.recordings.request import Request
 
 
 def read_our_capture(request: Request) -> Recording:
-    file = open_capture(request.path, lambda share: request.advance(share, "Indexing"))
+    file = open_capture(request.path, lambda share: request.advance(share, "Indexing"), request.design)
     whole = choose_one(file, request.segment, None, None)
     rate_hz = request.settle_rate(whole.description.rate_hz, "the capture's header")
     part = request.choose_part(range(whole.first_tick, whole.end_tick), rate_hz)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from dualrate.format.notes import SIGNATURE
+from dualrate.stream.lending import DesignSource
 from dualrate.support.errors import DualrateError
 from dualrate.support.files import StrPath
 from dualrate_gen.recordings import audio, npy
@@ -36,6 +37,7 @@ def read_recording(
     time_column: int | str | None = None,
     time_unit: str | None = None,
     decimal: str | None = None,
+    design: DesignSource = None,
     progress: Callable[[str, float], None] | None = None,
 ) -> Recording:
     """A WAV, FLAC or NPY file, a table of text, or a capture: one channel of it, or those that `channels` lists.
@@ -46,8 +48,9 @@ def read_recording(
     """
     rate_hz = None if rate_hz is None else checked_rate(rate_hz)
     request = Request(
-        Path(path), rate_hz, channel, channels, start_s, end_s, segment, time_column, time_unit, decimal, progress
-    )
+        Path(path), rate_hz, channel, channels, start_s, end_s, segment, time_column, time_unit, decimal, progress,
+        design,
+    )  # fmt: skip
     try:
         return _read(request)
     except OSError as error:

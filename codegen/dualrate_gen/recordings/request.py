@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from dualrate.stream.lending import DesignSource
 from dualrate.support.arrays import Floats, columns
 from dualrate.support.errors import DualrateError, warn
 from dualrate.support.text import printable, with_prefix
@@ -35,6 +36,7 @@ class Request:
     time_unit: str | None = None
     decimal: str | None = None
     progress: Callable[[str, float], None] | None = None
+    design: DesignSource = None
     conclusions: dict[str, str] = field(default_factory=dict)
     names: Sequence[str] = ()
     """The names of the file's channels. `pick_channels` sets them."""

@@ -14,6 +14,7 @@ from dualrate.link import RECONNECT_S, TIMEOUT_S
 from dualrate.outputs.channels import ChannelChoice, select
 from dualrate.outputs.estimating import Estimated, Estimating
 from dualrate.outputs.reading import Capture, gather
+from dualrate.stream.lending import DesignSource, find_lender
 from dualrate.stream.segment import Segment
 from dualrate.stream.unpacking import Piece, Unpacker
 
@@ -36,17 +37,21 @@ def iter_port(
     channel: ChannelChoice = None,
     estimator: str | None = None,
     soft: bool = False,
+    design: DesignSource = None,
 ) -> Iterator[Capture]:
     """Yield the signal as it arrives, in pieces that follow each other. Leaving the loop closes the port.
 
     A piece's `gaps` holds the gap just before it, if there is one. With an `estimator`, each piece also has ĝ, and
     comes later by that estimator's delay. `adaptive` and `paper` also wait for the status frame that gives σ, so ĝ is
     the same as from a file. A thread reads the port meanwhile, so a slow loop loses nothing for a while.
-    `channel` picks one channel of each segment, by its name or its number from 1.
+    `channel` picks one channel of each segment, by its name or its number from 1. With a `design`, or its file, the
+    pieces do not wait for the board's header.
     """
     check_estimator(estimator, soft)
     stop = threading.Event()
-    session = Session(CaptureOptions(port, seconds, join, baud, timeout_s, reconnect_s), stop)
+    session = Session(
+        CaptureOptions(port, seconds, join, baud, timeout_s, reconnect_s, lender=find_lender(design)), stop
+    )
     arrivals: queue.Queue[_Arrival] = queue.Queue(_MAX_QUEUED_ENTRIES)
     announced = 0  # The number of the last segment that was queued.
 

@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 from dualrate.capturing.health import Health
 from dualrate.format.decoder import MAX_FRAME_BYTES, FrameDecoder, Located
 from dualrate.format.envelope import encode_frame
-from dualrate.format.frames import Data, Header, Unreadable
-from dualrate.format.notes import Clock, Note, NoteKind, Reconnect, Stop, encode_note
+from dualrate.format.frames import Data, Unreadable
+from dualrate.format.notes import Clock, Note, NoteKind, Reconnect, Stop, encode_lent_header, encode_note
 from dualrate.link.rate_meter import RateMeter
 from dualrate.outputs.channels import captions, have_other_channels
+from dualrate.stream.lending import Lender
 from dualrate.stream.segment import Segment
 from dualrate.stream.timeline import Timeline
 from dualrate.support.errors import warn
@@ -32,7 +33,7 @@ class Entry:
 class Journal:
     """Builds the file's bytes, and decodes them with the same code as a reader of the file, so the two agree."""
 
-    def __init__(self, seconds: float | None, virtual: bool) -> None:
+    def __init__(self, seconds: float | None, virtual: bool, lender: Lender | None = None) -> None:
         self.decoder, self.timeline = FrameDecoder(), Timeline()
         self.done = False
         """The stream has ended, or the requested length is reached."""
@@ -48,8 +49,11 @@ class Journal:
         self._earlier_seconds = 0.0
         self._data_unix_s: float | None = None
         self._note_due_s = self._check_due_s = 0.0
-        self._copied_header: Header | None = None
+        self._copied_header = b""
         self._note(Clock(time.time()))
+        self._lender = lender
+        for header in lender.headers if lender else ():
+            self._write(encode_lent_header(header))
 
     @property
     def seconds(self) -> float:
@@ -70,6 +74,8 @@ class Journal:
         self._tail = data[end:]
         if end and not self.done:
             self._append(data[:end])
+            if self._lender and (mismatch := self._lender.mismatch(self.decoder, "the board")):
+                raise mismatch
 
     def lose_port(self) -> None:
         if self._tail:
@@ -145,8 +151,8 @@ class Journal:
         segment, unix_s, self._data_unix_s = self.timeline.segment, self._data_unix_s, None
         if segment is None or segment is not self._segment:
             return
-        if segment.start_unix_s is not None and self.decoder.header != self._copied_header:
-            self._copied_header = self.decoder.header
+        if segment.start_unix_s is not None and self.decoder.header_body != self._copied_header:
+            self._copied_header = self.decoder.header_body
             self._write(encode_frame(NoteKind.SPARE_HEADER, self.decoder.header_body))
         if unix_s is not None:
             self._note(Clock(unix_s))

@@ -12,6 +12,7 @@ from dualrate.format import commands
 from dualrate.link import RECONNECT_S, TIMEOUT_S
 from dualrate.link.connection import PortLostError, is_pseudo_terminal, open_port
 from dualrate.link.restarting import Restart
+from dualrate.stream.lending import Lender
 from dualrate.support.errors import DualrateError, warn
 
 # After a read of fewer bytes than this, sleep briefly so that more collect. This trades latency against CPU time.
@@ -32,6 +33,7 @@ class CaptureOptions:
     baud: int | None = None
     timeout_s: float = TIMEOUT_S
     reconnect_s: float = RECONNECT_S
+    lender: Lender | None = None
 
     def __post_init__(self) -> None:
         if self.seconds is not None and not 0 < self.seconds < _MAX_SECONDS:
@@ -48,7 +50,7 @@ class Session:
     def __init__(self, settings: CaptureOptions, stop: threading.Event) -> None:
         self._settings, self._stop = settings, stop
         self.connection = open_port(settings.port, settings.baud, settings.timeout_s, stop)
-        self.journal = Journal(settings.seconds, self.connection.is_virtual)
+        self.journal = Journal(settings.seconds, self.connection.is_virtual, settings.lender)
         self.state = "restarting"
         self._asked_s = 0.0
         self._invalid_bytes = self._last_read_bytes = 0

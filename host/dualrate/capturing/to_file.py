@@ -10,12 +10,12 @@ from pathlib import Path
 from dualrate.capturing.journal import Entry
 from dualrate.capturing.session import CaptureOptions, Session
 from dualrate.capturing.writer import CaptureWriter
-from dualrate.format.envelope import Kind, encode_frame
 from dualrate.link import RECONNECT_S, TIMEOUT_S
 from dualrate.outputs.summary import Summary, summarise
 from dualrate.plotting.viewer import live_window
 from dualrate.stream.capture_file import CaptureFile
 from dualrate.stream.faults import count_clipping
+from dualrate.stream.lending import DesignSource, find_lender
 from dualrate.support.errors import DualrateError, warn
 from dualrate.support.files import StrPath, check_writable
 from dualrate.support.text import counted, with_prefix
@@ -33,6 +33,7 @@ def capture(
     timeout_s: float = TIMEOUT_S,
     reconnect_s: float = RECONNECT_S,
     live: bool = False,
+    design: DesignSource = None,
     force: bool = False,
     stop: threading.Event | None = None,
     status: Callable[[str], None] | None = None,
@@ -42,7 +43,7 @@ def capture(
     With no port, the only board is used. `status` is called with a line of text a few times a second.
     """
     output, stop = Path(output), stop or threading.Event()
-    settings = CaptureOptions(port, seconds, join, baud, timeout_s, reconnect_s)
+    settings = CaptureOptions(port, seconds, join, baud, timeout_s, reconnect_s, lender=find_lender(design))
     check_writable(output, force, *([Path(port)] if port else []), in_place=True)
     with ExitStack() as stack:
         if threading.current_thread() is threading.main_thread():
@@ -83,7 +84,9 @@ def capture(
         raise DualrateError(writer.location_message)
     journal = session.journal
     if not journal.timeline.segments:
-        raise DualrateError(f"no header arrived, so {output} cannot be decoded; capture for longer, or reset the board")
+        raise DualrateError(
+            f"no header arrived, so {output} cannot be decoded alone; read it with --design, or capture for longer"
+        )
     decoder = journal.decoder
     wire_bytes = decoder.offset - decoder.note_bytes
     file = CaptureFile(output, journal.timeline.segments, wire_bytes, decoder.damaged_bytes, writer.size_bytes)
@@ -91,8 +94,7 @@ def capture(
 
 
 def _header_frame(session: Session) -> bytes:
-    decoder = session.journal.decoder
-    return encode_frame(Kind.HEADER, decoder.header_body) if decoder.header else b""
+    return session.journal.decoder.header_frame
 
 
 def _stop_on_signal(number: int, stop: threading.Event, stack: ExitStack) -> None:

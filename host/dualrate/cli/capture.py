@@ -11,7 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
-from dualrate.cli.options import reconstruct_command
+from dualrate.cli.options import DesignFile, reconstruct_command
 from dualrate.link import RECONNECT_S, TIMEOUT_S
 from dualrate.support.terminal import Baud, Force, say
 from dualrate.support.text import counted, printable
@@ -32,6 +32,7 @@ def command(
     reconnect: Annotated[
         float, typer.Option(metavar="SECONDS", help="How long to wait for a lost port; inf waits for ever.")
     ] = RECONNECT_S,
+    design: DesignFile = None,
     force: Force = False,
 ) -> None:
     """Record a board's stream to a file.
@@ -44,7 +45,7 @@ def command(
     with _hangup_ignored(), _background_messages() as log, _status_line(log) as show:
         summary = capture(
             port, output, seconds=seconds, join=join, baud=baud, timeout_s=timeout, reconnect_s=reconnect, live=live,
-            force=force, status=show,
+            design=design, force=force, status=show,
         )  # fmt: skip
     segments = f" in {summary['segments']} segments" if summary["segments"] > 1 else ""
     gaps = f", {counted(len(summary['gaps']), 'gap')}" if summary["gaps"] else ""

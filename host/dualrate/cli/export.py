@@ -5,7 +5,16 @@ from typing import Annotated
 
 import typer
 
-from dualrate.cli.options import CapturePath, ChannelName, End, SegmentNumber, Start, reconstruct_command
+from dualrate.cli.options import (
+    CapturePath,
+    ChannelName,
+    DesignFile,
+    End,
+    SegmentNumber,
+    Start,
+    reconstruct_command,
+    with_design,
+)
 from dualrate.support.files import output_name
 from dualrate.support.terminal import Force, progress, say
 from dualrate.support.text import counted
@@ -20,6 +29,7 @@ def command(
     start: Start = None,
     end: End = None,
     channel: ChannelName = None,
+    design: DesignFile = None,
     force: Force = False,
 ) -> None:
     """Write the kept samples as CSV.
@@ -31,7 +41,8 @@ def command(
 
     with progress("Exporting", output) as advance:
         rows = export(
-            capture, output, segment=segment, start_s=start, end_s=end, channel=channel, force=force, progress=advance
-        )
+            capture, output, segment=segment, start_s=start, end_s=end, channel=channel, design=design,
+            force=force, progress=advance,
+        )  # fmt: skip
     say(f"Wrote {counted(rows, 'sample')} to {output_name(output)}.")
-    say(f"Next, for one value per tick: {reconstruct_command(capture, '.wav')}")
+    say(f"Next, for one value per tick: {reconstruct_command(capture, '.wav')}{with_design(design)}")

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from dualrate.cli.options import CapturePath, End, SegmentNumber, Start
+from dualrate.cli.options import CapturePath, DesignFile, End, SegmentNumber, Start, with_design
 from dualrate.stream.faults import describe_clipping, describe_holding
 from dualrate.support.terminal import AsJson, progress, quoted, say
 from dualrate.support.text import counted, printable, with_prefix
@@ -25,13 +25,18 @@ _CAUSES = {
 
 
 def command(
-    capture: CapturePath, as_json: AsJson = False, segment: SegmentNumber = None, start: Start = None, end: End = None
+    capture: CapturePath,
+    as_json: AsJson = False,
+    segment: SegmentNumber = None,
+    start: Start = None,
+    end: End = None,
+    design: DesignFile = None,
 ) -> None:
     """Say what a capture holds, and what was lost."""
     from dualrate.outputs.summary import info
 
     with progress("Reading") as advance:
-        summary = info(capture, segment=segment, start_s=start, end_s=end, progress=advance)
+        summary = info(capture, segment=segment, start_s=start, end_s=end, design=design, progress=advance)
     if as_json:
         print(json.dumps(summary, indent=2))
         return
@@ -49,7 +54,7 @@ def command(
         print(f"\nsegment {part['segment']}")
         for label, text in _rows(part):
             print(f"  {label:9} {printable(text)}")
-    say(f"Next: dualrate plot {quoted(capture)}")
+    say(f"Next: dualrate plot {quoted(capture)}{with_design(design)}")
 
 
 def _rows(part: dict[str, Any]) -> Iterator[tuple[str, str]]:

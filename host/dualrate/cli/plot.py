@@ -5,7 +5,17 @@ from typing import Annotated
 
 import typer
 
-from dualrate.cli.options import CapturePath, ChannelName, End, SegmentNumber, Soft, Start, reconstruct_command
+from dualrate.cli.options import (
+    CapturePath,
+    ChannelName,
+    DesignFile,
+    End,
+    SegmentNumber,
+    Soft,
+    Start,
+    reconstruct_command,
+    with_design,
+)
 from dualrate.support.terminal import Force, progress, say
 
 EXAMPLE = "dualrate plot run.dr -o run.png"
@@ -27,6 +37,7 @@ def command(
     start: Start = None,
     end: End = None,
     channel: ChannelName = None,
+    design: DesignFile = None,
     force: Force = False,
 ) -> None:
     """Draw the signal, the samples, the rate and the gaps.
@@ -41,7 +52,7 @@ def command(
     with progress("Drawing") as advance:
         plot(
             capture, output, estimator=estimator, soft=soft, segment=segment, start_s=start, end_s=end,
-            channel=channel, force=force, progress=advance,
+            channel=channel, design=design, force=force, progress=advance,
         )  # fmt: skip
     if output is None:
         from matplotlib import pyplot
@@ -49,4 +60,4 @@ def command(
         pyplot.show()
     else:
         say(f"Wrote {output}.")
-    say(f"Next, for the values: {reconstruct_command(capture, '.csv')}")
+    say(f"Next, for the values: {reconstruct_command(capture, '.csv')}{with_design(design)}")

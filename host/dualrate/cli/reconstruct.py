@@ -5,7 +5,17 @@ from typing import Annotated
 
 import typer
 
-from dualrate.cli.options import CapturePath, ChannelName, End, EstimatorName, SegmentNumber, Soft, Start
+from dualrate.cli.options import (
+    CapturePath,
+    ChannelName,
+    DesignFile,
+    End,
+    EstimatorName,
+    SegmentNumber,
+    Soft,
+    Start,
+    with_design,
+)
 from dualrate.estimators import DEFAULT
 from dualrate.support.files import output_name
 from dualrate.support.terminal import Force, progress, quoted, say
@@ -26,6 +36,7 @@ def command(
     start: Start = None,
     end: End = None,
     channel: ChannelName = None,
+    design: DesignFile = None,
     force: Force = False,
 ) -> None:
     """Write the estimated signal, one value per tick and channel.
@@ -40,7 +51,7 @@ def command(
     with progress("Reconstructing", output) as advance:
         done = reconstruct(
             capture, output, estimator=estimator, soft=soft, segment=segment, start_s=start, end_s=end,
-            channel=channel, force=force, progress=advance,
+            channel=channel, design=design, force=force, progress=advance,
         )  # fmt: skip
     values = counted(done.end_tick - done.first_tick, "value")
     units = done.unit if isinstance(done.unit, tuple) else (done.unit,)
@@ -54,4 +65,4 @@ def command(
         scaling = f"; 1.0 in it stands for {describe_scales(done.labels, scales, units)}"
     origin = f" from tick {done.first_tick} on" if done.first_tick else ""
     say(f"Wrote {values} at {with_prefix(done.rate_hz, 'Hz', 7)}{origin} to {output_name(output)}{scaling}.")
-    say(f"Next, to see it beside the samples: dualrate plot {quoted(capture)}")
+    say(f"Next, to see it beside the samples: dualrate plot {quoted(capture)}{with_design(design)}")

@@ -2,11 +2,12 @@
 
 import re
 from collections import deque
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import islice
 
 from dualrate.format import frames, notes
-from dualrate.format.envelope import Kind, MalformedError, decode_frame
+from dualrate.format.envelope import Kind, MalformedError, decode_frame, encode_frame, find_design_id
 from dualrate.format.frames import LAST_PART, Data, End, Header, Status, Unreadable
 from dualrate.format.notes import SIGNATURE, FileStart, Note, NoteKind
 
@@ -35,9 +36,19 @@ class FrameDecoder:
     Those that pass under it are returned before it, preceded by a stand-in for the header that they missed.
     """
 
-    def __init__(self, header: Header | None = None, offset: int = 0) -> None:
-        """To start in the middle of a stream, give the header in force and the offset of the first byte."""
+    def __init__(
+        self, header: Header | None = None, offset: int = 0, lent: Iterable[Header] = (), bare: bool = False
+    ) -> None:
+        """To start in the middle of a stream, give the header in force and the offset of the first byte.
+
+        Each of the `lent` stand-ins comes into force at a frame that passes its CRC under it.
+        In a `bare` file, what lies before the first frame and after the last is not the stream's, and so no damage.
+        """
         self.header = header
+        self.designs: list[int] = []
+        """The id of each design that has had a header, its own or a lent one."""
+        self.headless_designs: dict[int, int] = {}
+        """The id of each design that has had only frames, with the offset of its first."""
         self.offset = offset
         """The offset of the next byte to be pushed."""
         self.note_bytes = 0
@@ -47,16 +58,31 @@ class FrameDecoder:
         """The offset of the first byte that belongs to no valid frame."""
         self.cut_bytes = 0
         """After `finish`, the length of a last frame that has no end."""
+        self.leading_bytes = self.trailing_bytes = 0
+        """In a bare file, the bytes before the first frame and, after `finish`, those after the last."""
         self.header_body = b""
         """The last header's body, in one part."""
         self._header_parts: list[bytes] = []
         self._header_offset = 0
         """That of the first part, which is where a header in parts begins."""
+        self._lent = {each.design_id: each for each in lent}
+        self._bare = bare
+        self._damaged_before_frame: int | None = None
+        """`damaged_bytes` at the last valid frame."""
+        self._last_failed: tuple[int, bytes, int] | None = None
+        """Since then, the last piece that looked like a frame: its offset, its bytes and its design id."""
         self._tail = b""
         self._in_later_version = False
         self._waiting: deque[tuple[int, bytes | Note]] = deque()
         self._waiting_bytes = 0
         self._found: list[Located] = []
+
+    @property
+    def header_frame(self) -> bytes:
+        """What a file that starts at the next frame needs first: the run's header, or else its design's."""
+        if self.header and self.header.cause is None:
+            return notes.encode_lent_header(self.header)
+        return encode_frame(Kind.HEADER, self.header_body) if self.header else b""
 
     def push(self, data: bytes) -> list[Frame]:
         return [frame for _, frame in self.locate(data)]
@@ -78,9 +104,13 @@ class FrameDecoder:
     def finish(self) -> list[Located]:
         """No more bytes will come."""
         tail, self._tail = self._tail, b""
-        if tail and not self._accept(self.offset - len(tail), tail):
+        offset = self.offset - len(tail)
+        if tail and not (self._accept(offset, tail) or self._borrow(offset, tail)):
             self.cut_bytes = len(tail)
         self._give_up_waiting()
+        if self._bare and (damaged := self._damaged_before_frame or 0) < self.damaged_bytes:
+            self.trailing_bytes = self.damaged_bytes - damaged + self.cut_bytes
+            self.damaged_bytes, self.cut_bytes = damaged, 0
         return self._collect()
 
     def _collect(self) -> list[Located]:
@@ -92,8 +122,29 @@ class FrameDecoder:
             return
         if SIGNATURE in piece:
             self._take_signatures(offset, piece)
-        elif not self._in_later_version and not self._salvage(offset, piece):
+        elif not (self._in_later_version or self._borrow(offset, piece) or self._salvage(offset, piece)):
+            self._look_for_design(offset, piece)
             self._wait(offset, piece)
+
+    def _borrow(self, offset: int, piece: bytes) -> bool:
+        """Handle the piece if it is a frame of a lent design that is not in force, and return whether it was."""
+        for header in self._lent.values() if _may_be_design_frame(piece) else ():
+            if decode_frame(piece, header.design_id):
+                self._wait(offset, piece)
+                self._retry_waiting(header)
+                return True
+        return False
+
+    def _look_for_design(self, offset: int, piece: bytes) -> None:
+        """Two different frames in a row that pass under one id show a design whose header has not come."""
+        if not _may_be_design_frame(piece):
+            return
+        last = self._last_failed
+        if last and decode_frame(piece, last[2]):
+            if piece != last[1] and last[2] not in self.designs:
+                self.headless_designs.setdefault(last[2], last[0])
+        elif (design_id := find_design_id(piece)) is not None:
+            self._last_failed = (offset, piece, design_id)
 
     def _take_signatures(self, offset: int, piece: bytes) -> None:
         """Start afresh at each appended file. The file before it may end in mid-frame."""
@@ -106,7 +157,8 @@ class FrameDecoder:
             offset += len(part)
 
     def _start_file(self, offset: int, version: int) -> None:
-        self._give_up_waiting()
+        self._reach_frame()
+        self._bare = False
         self.header, self._in_later_version = None, version > notes.FILE_VERSION
         self.note_bytes += len(SIGNATURE) + 2
         self._found.append((offset, FileStart()))
@@ -141,7 +193,7 @@ class FrameDecoder:
         header, damaged_before = self.header, self.damaged_bytes
         assert header
         frame = _parse_design_frame(kind, body, header)
-        self._give_up_waiting()
+        self._reach_frame()
         self._header_parts = []
         if header.run_tag is not None and body[0] != header.run_tag:  # Another run, whose header was lost.
             self.header = header.stand_in(body[0])
@@ -171,13 +223,16 @@ class FrameDecoder:
         if isinstance(header, Header):
             self._retry_waiting(header)
             self.header, self.header_body = header, body
-        self._give_up_waiting()
+        self._reach_frame()
         self._found.append((offset, header))
 
     def _take_note(self, offset: int, kind: int, body: bytes) -> None:
         if kind == NoteKind.SPARE_HEADER:
             if isinstance(header := frames.parse_header(body), Header):
                 self._retry_waiting(header, header)
+        elif kind == NoteKind.LENT_HEADER:
+            if isinstance(header := frames.parse_header(body), Header):
+                self._lent[header.design_id] = header.stand_in()
         elif note := notes.parse_note(kind, body):
             if self._waiting:
                 self._wait(offset, note)
@@ -202,6 +257,13 @@ class FrameDecoder:
         self._waiting_bytes += _cost(item)
         self._give_up_waiting(MAX_WAITING_BYTES)
 
+    def _reach_frame(self) -> None:
+        """A valid frame has come, so whatever still waits before it is no frame."""
+        self._give_up_waiting()
+        if self._bare and self._damaged_before_frame is None:
+            self.leading_bytes, self.damaged_bytes, self.first_damage = self.damaged_bytes, 0, None
+        self._damaged_before_frame, self._last_failed = self.damaged_bytes, None
+
     def _give_up_waiting(self, keep_bytes: int = 0) -> None:
         """Shrink the waiting list to `keep_bytes`, oldest first. Its bytes count as damage, and its notes come out."""
         while self._waiting_bytes > keep_bytes:
@@ -214,10 +276,13 @@ class FrameDecoder:
 
     def _retry_waiting(self, header: Header, announced: Header | None = None) -> None:
         """Check the waiting frames again under a new design id. `announced` is their own header, if it is known."""
+        if header.design_id not in self.designs:
+            self.designs.append(header.design_id)
+            self.headless_designs.pop(header.design_id, None)
         if not self._waiting or (self.header and self.header.design_id == header.design_id):
             return
         waiting, self._waiting, self._waiting_bytes = self._waiting, deque(), 0
-        self.header = header
+        self.header = announced or header.stand_in()
         first = len(self._found)
         for offset, item in waiting:
             if isinstance(item, bytes):
@@ -227,11 +292,16 @@ class FrameDecoder:
         for index, (offset, frame) in enumerate(self._found[first:], first):
             if isinstance(frame, Data | Status | End):
                 self._found.insert(index, (offset, announced or header.stand_in()))
+            if isinstance(frame, Header | Data | Status | End):  # Frames with another run tag have their stand-in.
                 break
 
     def _count_damage(self, offset: int, size: int) -> None:
         self.damaged_bytes += size
         self.first_damage = offset if self.first_damage is None else min(offset, self.first_damage)
+
+
+def _may_be_design_frame(piece: bytes) -> bool:
+    return _MIN_FRAME_BYTES <= len(piece) <= MAX_FRAME_BYTES and piece[1] in _DESIGN_KINDS
 
 
 def _parse_design_frame(kind: int, body: bytes, header: Header) -> Data | Status | End:

@@ -17,6 +17,11 @@ MIN_FRAME_LIMIT = 48
 FRAMES_PER_STATUS = 16
 FRAMES_PER_HEADER = 128
 
+_ALL_ONES = 0xFFFFFFFF
+_CRC_TABLE = [zlib.crc32(bytes([index]), _ALL_ONES) ^ _ALL_ONES for index in range(256)]
+# No two entries share a top byte, so the register's top byte shows which one the last step used.
+_REVERSE_CRC_TABLE = {entry >> 24: (entry << 8 & _ALL_ONES) | index for index, entry in enumerate(_CRC_TABLE)}
+
 
 class Kind(IntEnum):
     HEADER = 0x01
@@ -51,6 +56,21 @@ def decode_frame(encoded: bytes, design_id: int = 0) -> tuple[int, bytes] | None
     if not content or zlib.crc32(content, design_id) != int.from_bytes(crc, "little"):
         return None
     return content[0], content[1:]
+
+
+def find_design_id(encoded: bytes) -> int | None:
+    """The only design id under which these bytes pass their CRC, found by running the CRC backwards.
+
+    Any bytes that are valid COBS have one, so it means something only if two different frames agree on it.
+    """
+    try:
+        frame = cobs.decode(encoded)
+    except cobs.DecodeError:
+        return None
+    register = int.from_bytes(frame[-CRC_BYTES:], "little") ^ _ALL_ONES
+    for byte in reversed(frame[:-CRC_BYTES]):
+        register = (register << 8 & _ALL_ONES) ^ _REVERSE_CRC_TABLE[register >> 24] ^ byte
+    return register ^ _ALL_ONES
 
 
 def varints(*numbers: int) -> bytes:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 from dualrate.format.envelope import BodyReader, MalformedError, encode_frame, varints
+from dualrate.format.frames import LAST_PART, Header
 
 SIGNATURE = b"\x89dualrate\r\n\x1a\n"
 FILE_VERSION = 1
@@ -21,6 +22,7 @@ class NoteKind(IntEnum):
     RECONNECT = 0x42
     STOP = 0x43
     SPARE_HEADER = 0x44
+    LENT_HEADER = 0x48
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,6 +74,15 @@ def encode_note(note: Note) -> bytes:
             return encode_frame(NoteKind.RECONNECT, varints(round(note.silent_s * 1e6)))
         case Stop():
             return encode_frame(NoteKind.STOP, varints(note.tick))
+
+
+def encode_lent_header(header: Header) -> bytes:
+    """The part of a header that its design fixes. The fields of the run are 0."""
+    version = header.description.version
+    run = bytes([version, 0, LAST_PART] if version > 1 else [version]) + varints(0, 0, 0)
+    return encode_frame(
+        NoteKind.LENT_HEADER, run + header.design_id.to_bytes(4, "little") + header.description.to_bytes()
+    )
 
 
 def parse_note(kind: int, body: bytes) -> Note | None:

@@ -13,6 +13,7 @@ from dualrate.outputs.estimating import estimate_blocks
 from dualrate.outputs.excerpt import Excerpt, check_same_channels, choose_all, choose_one, first_pass, second_pass
 from dualrate.outputs.writers import npy, sigrok, tables, wav
 from dualrate.stream.capture_file import Progress, open_capture
+from dualrate.stream.lending import DesignSource
 from dualrate.stream.segment import Span
 from dualrate.support.arrays import Floats
 from dualrate.support.errors import DualrateError, warn
@@ -60,6 +61,7 @@ def export(
     start_s: float | None = None,
     end_s: float | None = None,
     channel: ChannelChoice = None,
+    design: DesignSource = None,
     force: bool = False,
     progress: Progress | None = None,
 ) -> int:
@@ -73,7 +75,7 @@ def export(
             f"export writes CSV, not {output.suffix}; for one value per tick, use `dualrate reconstruct`"
         )
     _check_output(output, path, force)
-    excerpts = choose_all(open_capture(path, first_pass(progress)), segment, start_s, end_s, channel)
+    excerpts = choose_all(open_capture(path, first_pass(progress), design), segment, start_s, end_s, channel)
     check_same_channels(excerpts)
     with text_output(output, force) as file:
         rows = tables.write_samples(file, excerpts, progress)
@@ -95,6 +97,7 @@ def reconstruct(
     start_s: float | None = None,
     end_s: float | None = None,
     channel: ChannelChoice = None,
+    design: DesignSource = None,
     force: bool = False,
     progress: Progress | None = None,
 ) -> Reconstruction:
@@ -108,7 +111,7 @@ def reconstruct(
         raise DualrateError(f"cannot tell the format of {output}; end its name in one of {', '.join(_FORMATS)}")
     check_estimator(estimator, soft)
     _check_output(output, path, force)
-    excerpt = choose_one(open_capture(path, first_pass(progress)), segment, start_s, end_s, channel)
+    excerpt = choose_one(open_capture(path, first_pass(progress), design), segment, start_s, end_s, channel)
     excerpt.check_fillable()
     chosen, description, gaps = _FORMATS[suffix], excerpt.description, excerpt.gaps()
     _check_room(output, excerpt.ticks * len(description.channels) * chosen.min_bytes_per_value)

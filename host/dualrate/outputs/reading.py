@@ -11,6 +11,7 @@ from dualrate.outputs.channels import ChannelChoice
 from dualrate.outputs.estimating import Estimated, estimated_pieces, in_units, shape_of
 from dualrate.outputs.excerpt import choose_one
 from dualrate.stream.capture_file import open_capture
+from dualrate.stream.lending import DesignSource
 from dualrate.stream.segment import Segment, Span
 from dualrate.support.arrays import Floats, Ints
 from dualrate.support.files import StrPath
@@ -70,13 +71,15 @@ def read_capture(
     channel: ChannelChoice = None,
     estimator: str | None = DEFAULT,
     soft: bool = False,
+    design: DesignSource = None,
 ) -> Capture:
     """The samples, the gaps and ĝ of a capture file. `estimator=None` leaves ĝ out, which is much quicker.
 
-    `channel` picks one channel, by its name or its number from 1.
+    `channel` picks one channel, by its name or its number from 1. `design` lends a header to a stream that has
+    none: it is a `Design`, a design file or a project's folder.
     """
     check_estimator(estimator, soft)
-    excerpt = choose_one(open_capture(path), segment, start_s, end_s, channel)
+    excerpt = choose_one(open_capture(path, design=design), segment, start_s, end_s, channel)
     if estimator is not None:
         excerpt.check_fillable()
     excerpt.warn_of_gaps("`gaps` lists them")

@@ -8,6 +8,7 @@ from dualrate.outputs.channels import ranges
 from dualrate.outputs.excerpt import Excerpt, find_excerpts
 from dualrate.stream.capture_file import CaptureFile, Progress, open_capture
 from dualrate.stream.faults import loss_causes
+from dualrate.stream.lending import DesignSource
 from dualrate.stream.segment import Segment
 from dualrate.support.files import StrPath
 
@@ -22,10 +23,11 @@ def info(
     segment: int | None = None,
     start_s: float | None = None,
     end_s: float | None = None,
+    design: DesignSource = None,
     progress: Progress | None = None,
 ) -> Summary:
     """What `dualrate info --json` prints; docs/capture.md lists the keys."""
-    return summarise(open_capture(path, progress), segment, start_s, end_s)
+    return summarise(open_capture(path, progress, design), segment, start_s, end_s)
 
 
 def summarise(

@@ -15,6 +15,7 @@ from dualrate.plotting.panels import Panels, can_open_window, height_ratio, plai
 from dualrate.plotting.survey import Survey
 from dualrate.stream.capture_file import Progress, open_capture
 from dualrate.stream.faults import count_clipping
+from dualrate.stream.lending import DesignSource
 from dualrate.support.errors import DualrateError, warn
 from dualrate.support.files import StrPath, check_writable, whole_file
 from dualrate.support.text import counted, with_prefix
@@ -38,6 +39,7 @@ def plot(
     start_s: float | None = None,
     end_s: float | None = None,
     channel: ChannelChoice = None,
+    design: DesignSource = None,
     force: bool = False,
     progress: Progress | None = None,
 ) -> Figure:
@@ -52,7 +54,7 @@ def plot(
         if output.suffix.lower() not in _SUFFIXES:
             raise DualrateError(f"cannot tell the format of {output}; end its name in one of {', '.join(_SUFFIXES)}")
         check_writable(output, force, path)
-    excerpts = choose_all(open_capture(path, first_pass(progress)), segment, start_s, end_s, channel)
+    excerpts = choose_all(open_capture(path, first_pass(progress), design), segment, start_s, end_s, channel)
     if len(excerpts) > _MAX_SEGMENTS:
         warn(f"{path} has {len(excerpts)} segments, and these are the {_MAX_SEGMENTS} longest; --segment shows another")
         longest = sorted(excerpts, key=lambda each: each.segment.seconds)[-_MAX_SEGMENTS:]

@@ -9,6 +9,7 @@ from dualrate.format.decoder import FrameDecoder
 from dualrate.format.envelope import encode_frame
 from dualrate.format.frames import Data
 from dualrate.format.notes import FILE_VERSION, PREAMBLE, SIGNATURE, NoteKind, describe_later_version
+from dualrate.stream.lending import DesignSource, find_lender
 from dualrate.stream.segment import Segment
 from dualrate.stream.timeline import Timeline
 from dualrate.support.errors import DualrateError, warn
@@ -68,12 +69,13 @@ class CaptureFile:
                     return
 
 
-def open_capture(path: StrPath, progress: Progress | None = None) -> CaptureFile:
+def open_capture(path: StrPath, progress: Progress | None = None, design: DesignSource = None) -> CaptureFile:
     """Read through a capture file, or a raw stream, and warn of any damage."""
     path = Path(path)
     first_offset = _check_preamble(path)
     size_bytes = path.stat().st_size  # A capture that is still running is read as far as it has come.
-    decoder, timeline = FrameDecoder(offset=first_offset), Timeline()
+    lender = find_lender(design)
+    decoder, timeline = FrameDecoder(offset=first_offset, lent=lender.headers if lender else ()), Timeline()
     for block in _blocks(path, first_offset, size_bytes):
         for offset, frame in decoder.locate(block) if block else decoder.finish():
             timeline.add(offset, frame)
@@ -81,6 +83,8 @@ def open_capture(path: StrPath, progress: Progress | None = None) -> CaptureFile
         if progress:
             progress(decoder.offset / size_bytes)
     timeline.finish()
+    if lender and (mismatch := lender.mismatch(decoder, str(path))):
+        raise mismatch
     if not timeline.segments:
         raise DualrateError(_why_unreadable(path, timeline, first_offset > 0, size_bytes))
     if timeline.unreadable:
