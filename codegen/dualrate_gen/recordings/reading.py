@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from dualrate.format.notes import SIGNATURE
+from dualrate.stream.bare_file import is_bare_stream
 from dualrate.stream.lending import DesignSource
 from dualrate.support.errors import DualrateError
 from dualrate.support.files import StrPath
@@ -15,7 +16,7 @@ from dualrate_gen.recordings.tables.table import read_table
 _OTHER_FORMATS = {
     b"PK\x03\x04": "a workbook or a zip archive; save the sheet as CSV, or unpack it",
     b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
-    b"\x1f\x8b": "compressed with gzip; unpack it first",
+    b"\x1f\x8b\x08": "compressed with gzip; unpack it first",
     b"MATLAB ": "a MATLAB file; save the signal as CSV, WAV or NPY",
     b"\x89HDF": "an HDF5 file; save the signal as CSV, WAV or NPY",
     b"TDSm": "a TDMS file; save the signal as CSV, WAV or NPY",
@@ -40,7 +41,7 @@ def read_recording(
     design: DesignSource = None,
     progress: Callable[[str, float], None] | None = None,
 ) -> Recording:
-    """A WAV, FLAC or NPY file, a table of text, or a capture: one channel of it, or those that `channels` lists.
+    """A WAV, FLAC or NPY file, a table of text, a capture or a bare stream: one channel, or those in `channels`.
 
     The arguments are the options of the same names in docs/recordings.md. Channels, columns and segments count
     from 1. What had to be assumed or filled in is a `DualrateWarning`; what cannot be settled is a `DualrateError`.
@@ -69,10 +70,13 @@ def _read(request: Request) -> Recording:
     for magic, advice in _OTHER_FORMATS.items():
         if start.startswith(magic):
             raise request.error(f"it is {advice}")
-    is_capture = start.startswith(SIGNATURE)
+    is_binary = start.startswith((*audio.MAGICS, npy.MAGIC))
+    is_capture = start.startswith(SIGNATURE) or (not is_binary and is_bare_stream(request.path))
+    if request.design is not None and not is_capture:
+        request.warn("it is not a board's stream, so --design does nothing")
     if request.segment not in (None, 1) and not is_capture:
         raise request.error("only a capture has segments; leave out --segment")
-    if not is_capture and not start.startswith((*audio.MAGICS, npy.MAGIC)):
+    if not is_capture and not is_binary:
         return read_table(request)
     if (request.time_column, request.time_unit, request.decimal) != (None, None, None):
         request.warn("it is not a table of text, so --time-column, --time-unit and --decimal do nothing")

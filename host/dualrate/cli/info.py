@@ -20,7 +20,7 @@ _CAUSES = {
     "watchdog": "the watchdog: the board had hung",
     "fault": "a fault in the firmware",
     "no crystal": "a start without the crystal, so the rate is inexact",
-    "unknown": "an event whose header was lost",
+    "unknown": "an event whose header is missing",
 }
 
 
@@ -51,7 +51,7 @@ def command(
     bits = f", {8 * summary['bytes'] / summary['values']:.1f} bits a sample" if whole else ""
     print(printable(f"{capture}: {', '.join(totals)} on the wire{bits}"))
     for part in summary["segment_list"]:
-        print(f"\nsegment {part['segment']}")
+        print(f"\nsegment {part['segment']}" + (", seemingly left from an older file" if part["older"] else ""))
         for label, text in _rows(part):
             print(f"  {label:9} {printable(text)}")
     say(f"Next: dualrate plot {quoted(capture)}{with_design(design)}")

@@ -65,6 +65,11 @@ class Excerpt:
         from dualrate.stream.unpacking import Unpacker
 
         segment, selection = self.segment, self.selection
+        if segment.start_is_unknown:
+            raise DualrateError(
+                f"segment {segment.number} of {self.file.path} is of a run that did not start at tick 0, so it cannot "
+                "be decoded without its own header; take a longer piece of the stream"
+            )
         frames = self.file.frames(segment, self.first_tick + segment.lead_ticks, self.end_tick + segment.reach_ticks)
         for piece in Unpacker(segment.header, segment.sigma_codes_at).push(frames):
             if part := piece.within(self.first_tick, self.end_tick):
@@ -124,7 +129,7 @@ def choose_all(
 def find_excerpts(file: CaptureFile, segment: int | None, start_s: float | None, end_s: float | None) -> list[Excerpt]:
     """The chosen span of the chosen segment, or of each one that reaches into it."""
     check_span(start_s, end_s)
-    segments = file.segments if segment is None else [file.segment(segment)]
+    segments = file.recent_segments if segment is None else [file.segment(segment)]
     spans = (_in_span(file, each, start_s, end_s) for each in segments)
     if excerpts := [each for each in spans if each.ticks > 0]:
         return excerpts
@@ -142,12 +147,12 @@ def choose_one(
     with_data = [each for each in excerpts if each.segment.frames]
     longest = max(with_data or excerpts, key=lambda each: each.ticks / each.description.rate_hz)
     longest = _with_channel(longest, channel)
-    if segment is None and len(file.segments) > 1:
+    if segment is None and len(file.recent_segments) > 1:
         own = longest.segment.description
-        differ = any(have_other_channels(own, each.description) for each in file.segments)
+        differ = any(have_other_channels(own, each.description) for each in file.recent_segments)
         channels = f". The segments' channels differ, and this one has {', '.join(captions(own))}" if differ else ""
         warn(
-            f"{file.path} has {len(file.segments)} segments, and this is only the longest, segment "
+            f"{file.path} has {len(file.recent_segments)} segments, and this is only the longest, segment "
             f"{longest.segment.number}; choose another with --segment{channels}"
         )
     _warn_of_distortion([longest])

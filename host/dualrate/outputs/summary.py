@@ -57,6 +57,7 @@ def _describe(file: CaptureFile, segment: Segment) -> Summary:
         "segment": segment.number,
         "cause": segment.cause,
         "joined": segment.joined,
+        "older": segment.older,
         "ended": segment.ended,
         "started": _date(segment.start_unix_s),
         "pause_s": _pause_s(file.segments[segment.number - 2], segment) if segment.number > 1 else None,

@@ -9,7 +9,9 @@ from dualrate.format.decoder import FrameDecoder
 from dualrate.format.envelope import encode_frame
 from dualrate.format.frames import Data
 from dualrate.format.notes import FILE_VERSION, PREAMBLE, SIGNATURE, NoteKind, describe_later_version
+from dualrate.stream.bare_file import find_stream_end, warn_of_surroundings
 from dualrate.stream.lending import DesignSource, find_lender
+from dualrate.stream.overwriting import BareTimeline
 from dualrate.stream.segment import Segment
 from dualrate.stream.timeline import Timeline
 from dualrate.support.errors import DualrateError, warn
@@ -43,6 +45,11 @@ class CaptureFile:
     damaged_bytes: int
     size_bytes: int
 
+    @property
+    def recent_segments(self) -> list[Segment]:
+        """What a command chooses from by default: all but the remainder of an older file."""
+        return [each for each in self.segments if not each.older] or self.segments
+
     def segment(self, number: int) -> Segment:
         if not 1 <= number <= len(self.segments):
             choice = "only segment 1" if len(self.segments) == 1 else f"segments 1 to {len(self.segments)}"
@@ -70,37 +77,46 @@ class CaptureFile:
 
 
 def open_capture(path: StrPath, progress: Progress | None = None, design: DesignSource = None) -> CaptureFile:
-    """Read through a capture file, or a raw stream, and warn of any damage."""
+    """Read through a capture file, or a bare stream, and warn of any damage."""
     path = Path(path)
     first_offset = _check_preamble(path)
     size_bytes = path.stat().st_size  # A capture that is still running is read as far as it has come.
-    lender = find_lender(design)
-    decoder, timeline = FrameDecoder(offset=first_offset, lent=lender.headers if lender else ()), Timeline()
+    lender, is_bare = find_lender(design), not first_offset
+    size_bytes = find_stream_end(path) if is_bare else size_bytes
+    decoder = FrameDecoder(offset=first_offset, lent=lender.headers if lender else (), bare=is_bare)
+    timeline = BareTimeline() if is_bare else Timeline()
     for block in _blocks(path, first_offset, size_bytes):
         for offset, frame in decoder.locate(block) if block else decoder.finish():
             timeline.add(offset, frame)
         timeline.count_clipping()
         if progress:
-            progress(decoder.offset / size_bytes)
+            progress(decoder.offset / max(size_bytes, 1))
     timeline.finish()
     if lender and (mismatch := lender.mismatch(decoder, str(path))):
         raise mismatch
     if not timeline.segments:
-        raise DualrateError(_why_unreadable(path, timeline, first_offset > 0, size_bytes))
+        raise DualrateError(_why_unreadable(path, decoder, timeline, first_offset > 0))
     if timeline.unreadable:
         warn(f"a part of {path} is left out: {timeline.unreadable}")
+    for design_id, offset in decoder.headless_designs.items():
+        warn(
+            f"{path}: the frames from byte {offset} on are of design {design_id:08x}, whose header it lacks, so they "
+            "are left out; --design with that design's file reads them"
+        )
+    if is_bare:
+        warn_of_surroundings(path, decoder, timeline.segments)
     if decoder.damaged_bytes:
         warn(
             f"{path}: {decoder.damaged_bytes} bytes belong to no valid frame, the first at byte {decoder.first_damage}"
         )
     if decoder.cut_bytes:
         warn(f"{path} is cut short in the frame at byte {size_bytes - decoder.cut_bytes}; all before it is read")
-    wire_bytes = max(0, size_bytes - first_offset - decoder.note_bytes)
+    wire_bytes = max(0, size_bytes - first_offset - decoder.note_bytes - decoder.leading_bytes - decoder.trailing_bytes)
     return CaptureFile(path, timeline.segments, wire_bytes, decoder.damaged_bytes + decoder.cut_bytes, size_bytes)
 
 
 def _check_preamble(path: Path) -> int:
-    """Return the offset at which the stream starts: 0 in a raw stream, which has no signature."""
+    """Return the offset at which the stream starts: 0 in a bare stream, which has no signature."""
     if not path.is_file():
         problem = "is not an ordinary file" if path.exists() else "does not exist"
         raise DualrateError(f"{path} {problem}; give a file that `dualrate capture` or `dualrate-gen simulate` wrote")
@@ -126,12 +142,18 @@ def _blocks(path: Path, offset: int, end_offset: int) -> Iterator[bytes]:
     yield b""
 
 
-def _why_unreadable(path: Path, timeline: Timeline, has_signature: bool, size_bytes: int) -> str:
+def _why_unreadable(path: Path, decoder: FrameDecoder, timeline: Timeline, has_signature: bool) -> str:
+    size_bytes = path.stat().st_size
     if timeline.unreadable:
         return f"cannot read {path}: {timeline.unreadable}"
+    if design_id := next((f"{each:08x}" for each in decoder.headless_designs), None):
+        return (
+            f"{path} has frames of design {design_id}, but no header to describe them; give the design file, or the "
+            "project's folder, with --design"
+        )
     if has_signature:
         return f"{path} ends at byte {size_bytes} with no valid header frame, so it cannot be decoded; capture again"
     return (
         f"{path} is not a capture: it has no signature at byte 0 and no header frame in its {size_bytes} bytes; "
-        "give a file that `dualrate capture` or `dualrate-gen simulate` wrote"
+        "give a file that `dualrate capture` or `dualrate-gen simulate` wrote, or a logger's file of the stream"
     )

@@ -9,6 +9,7 @@ from dualrate.format.description import Description
 from dualrate.format.envelope import FRAMES_PER_STATUS
 from dualrate.format.frames import CAUSES, COUNTER_MODULUS, Data, End, Header, Status
 from dualrate.format.notes import MeasuredRate
+from dualrate.format.subband import MAX_FRAME_TICKS
 from dualrate.stream.clipping import ClipCounter
 
 Span = tuple[int, int]
@@ -37,6 +38,8 @@ class Segment:
     first_offset: int
     appended: bool = False
     """It is the first segment of a capture that was appended to another."""
+    older: bool = False
+    """It seems to be left from an older file, which the segments before it were written over."""
     frames: int = 0
     lost_frames: int = 0
     link_lost_frames: int = 0
@@ -103,6 +106,21 @@ class Segment:
     def joined(self) -> bool:
         """The capture began in the middle of it, so what came before is no loss."""
         return self._join_tick is not None
+
+    @property
+    def missing_s(self) -> float:
+        """How long the run had gone on when it was joined."""
+        return (self.first_tick - self.header.start_tick) / self.description.rate_hz
+
+    @property
+    def start_is_unknown(self) -> bool:
+        """The subband codec's blocks count from the start tick, and only a header has that. A stand-in assumes 0.
+
+        That is so unless the host asked for another, which shows in more ticks than the frames so far could span.
+        """
+        coding = self.description.coding
+        too_late = self.wire_tick > (self.next_sequence + 1) * MAX_FRAME_TICKS
+        return self.header.cause is None and bool(coding and coding.taps) and too_late
 
     @property
     def wire_tick(self) -> int:

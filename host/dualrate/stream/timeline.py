@@ -57,6 +57,8 @@ class Timeline:
             case Status() if segment:
                 self._add_status(segment, offset, frame, after_header and not frame.after_damage)
             case End() if segment and not segment.ended:
+                if not segment.has_begun and self._may_join and segment.header.cause is None:
+                    segment.join_at(frame.frames, frame.end_tick + segment.reach_ticks)
                 self._place(segment, offset, True, frame.frames == segment.next_sequence).add_end(frame)
             case MeasuredRate() if segment:
                 segment.measured_rate = frame
