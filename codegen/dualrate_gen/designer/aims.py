@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from dualrate.format.description import MAX_STRIDE
 from dualrate.format.scheme import Mode
+from dualrate.link import UART_BITS_PER_BYTE
 from dualrate.link.boards import UART_BAUDS
 from dualrate.support.errors import DualrateError
 from dualrate.support.text import parse_rate
@@ -56,7 +57,7 @@ def parse_bitrate(bitrate: float | str) -> float:
 def bitrate_for_baud(baud: int | None) -> float:
     if baud not in (*UART_BAUDS, None):
         raise DualrateError(f"--baud {baud} does not suit a UART; choose {', '.join(map(str, sorted(UART_BAUDS)))}")
-    return round(link.USABLE_SHARE * 8 * (baud or UART_BAUDS[0]) / link.UART_BITS_PER_BYTE)
+    return round(link.USABLE_SHARE * 8 * (baud or UART_BAUDS[0]) / UART_BITS_PER_BYTE)
 
 
 def bitrate_for_duration(duration_s: float, recordings: Sequence[Recording], fixed: Settings) -> float:

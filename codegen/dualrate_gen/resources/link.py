@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 from dualrate.design import MAX_CREDIT, MIN_CREDIT_BYTES, Design
+from dualrate.link import UART_BITS_PER_BYTE
 from dualrate.link.boards import UART_BAUDS
 from dualrate.support.errors import DualrateError, warn
 from dualrate.support.text import with_prefix
@@ -11,7 +12,6 @@ from dualrate_gen.boards import Hardware, load_board
 from dualrate_gen.plan import Plan
 from dualrate_gen.resources import flash, memory
 
-UART_BITS_PER_BYTE = 10
 # A frame's kind, number, tick, first run, CRC and delimiter, and its share of the status frames.
 FRAME_BYTES = 20
 # Bits per value for the partitions' headers and COBS.

@@ -8,7 +8,7 @@ from dualrate.format.decoder import MAX_FRAME_BYTES, FrameDecoder, Located
 from dualrate.format.envelope import encode_frame
 from dualrate.format.frames import Data, Unreadable
 from dualrate.format.notes import Clock, Note, NoteKind, Reconnect, Stop, encode_lent_header, encode_note
-from dualrate.link.rate_meter import RateMeter
+from dualrate.link.rate_meter import RateMeter, min_jitter_s
 from dualrate.outputs.channels import captions, have_other_channels
 from dualrate.stream.lending import Lender
 from dualrate.stream.segment import Segment
@@ -134,8 +134,7 @@ class Journal:
                 if have_other_channels(self._segment.description, segment.description):
                     event += f", with other channels: {', '.join(captions(segment.description))}"
                 warn(f"the board {event}; segment {segment.number} begins")
-            # A frame is closed by a sample, so it may be sent up to one slow period before or after its end tick.
-            meter = RateMeter(segment.description.strides[0] / segment.description.rate_hz)
+            meter = RateMeter(min_jitter_s(segment.description))
             self._segment, self._meter, self._note_due_s = segment, meter, 0.0
 
     def _time(self, segment: Segment, now_s: float) -> None:

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 from dualrate.capturing.journal import Entry, Journal
 from dualrate.format import commands
-from dualrate.link import RECONNECT_S, TIMEOUT_S
-from dualrate.link.connection import PortLostError, is_pseudo_terminal, open_port
+from dualrate.link import RECONNECT_S, TIMEOUT_S, UART_BITS_PER_BYTE
+from dualrate.link.connection import PortLostError, Status, is_pseudo_terminal, open_port
 from dualrate.link.restarting import Restart
 from dualrate.stream.lending import Lender
 from dualrate.support.errors import DualrateError, warn
@@ -22,6 +22,8 @@ _GATHER_S = 0.001
 _RETRY_S = 0.1
 # How long a stopped capture waits for the flushed frame. Longer suits a slower link, but delays the exit.
 _LAST_FRAME_S = 0.3
+# On a UART it also waits for the line to carry a header, a status frame and a data frame of about this length.
+_LAST_FRAMES_BYTES = 512
 _MAX_SECONDS = 1e12
 
 
@@ -47,9 +49,9 @@ class CaptureOptions:
 class Session:
     """Opens the port at once. `run` then reads it until the capture is done or `stop` is set."""
 
-    def __init__(self, settings: CaptureOptions, stop: threading.Event) -> None:
+    def __init__(self, settings: CaptureOptions, stop: threading.Event, status: Status | None = None) -> None:
         self._settings, self._stop = settings, stop
-        self.connection = open_port(settings.port, settings.baud, settings.timeout_s, stop)
+        self.connection = open_port(settings.port, settings.baud, settings.timeout_s, stop, status)
         self.journal = Journal(settings.seconds, self.connection.is_virtual, settings.lender)
         self.state = "restarting"
         self._asked_s = 0.0
@@ -86,7 +88,10 @@ class Session:
                 restart.ask()
                 data = self.connection.read()
         if not restart.confirmed:
-            warn("the board did not confirm the restart, so its stream is joined where it was; --join skips the wait")
+            warn(
+                "the board did not confirm the restart, so its stream is joined where it was; "
+                "on a one-way link, --join skips the wait"
+            )
         return restart.kept()
 
     def _read(self) -> None:
@@ -112,7 +117,8 @@ class Session:
             warn(
                 f"no valid frame from {self.connection.device} for {now_s - valid_s:.0f} s; still waiting"
                 if header
-                else "the board does not answer commands; its frames are kept until its next header describes them"
+                else "the board does not answer commands; its frames are kept until its next header describes them, "
+                "which may take minutes; --design needs no header"
             )
         if header and self._invalid_bytes and self._asked_s > valid_s:
             self._search_again()
@@ -157,7 +163,9 @@ class Session:
 
     def _read_last_frame(self) -> None:
         """Fetch the board's open frame, which holds up to a frame age of signal, and its final counters."""
-        deadline_s = time.monotonic() + _LAST_FRAME_S
+        deadline_s, header = time.monotonic() + _LAST_FRAME_S, self.journal.decoder.header
+        if header and header.description.link == "uart":
+            deadline_s += _LAST_FRAMES_BYTES * UART_BITS_PER_BYTE / self.connection.baud
         self.journal.stop_timing()
         with suppress(PortLostError):
             self.connection.write(commands.flush() + commands.describe())

@@ -49,7 +49,7 @@ def capture(
         if threading.current_thread() is threading.main_thread():
             for number in (signal.SIGINT, signal.SIGTERM):
                 _stop_on_signal(number, stop, stack)
-        session = Session(settings, stop)
+        session = Session(settings, stop, status)
         stack.enter_context(session.connection)
         writer = CaptureWriter(output, force, lambda: _header_frame(session))
         status_due_s, viewer_due = 0.0, live
@@ -113,6 +113,8 @@ def _stop_on_signal(number: int, stop: threading.Event, stack: ExitStack) -> Non
 def _status_line(session: Session, size_bytes: int) -> str:
     journal, device = session.journal, session.connection.device
     segment = journal.timeline.segment
+    if session.state != "restarting" and journal.decoder.header is None:
+        return f"Waiting for a header on {device}, and keeping the {with_prefix(size_bytes, 'B', 3)} before it"
     if session.state == "restarting" or segment is None or segment.last_frame is None:
         return f"Waiting for the {'restart' if session.state == 'restarting' else 'first frame'} on {device}"
     description, frame = segment.description, segment.last_frame

@@ -5,20 +5,18 @@ import os
 import re
 import threading
 import time
+from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
-from itertools import count
 from pathlib import Path
 
 import serial
-from cobs import cobs
 
 from dualrate.format import commands
-from dualrate.format.decoder import MAX_FRAME_BYTES, MAX_WAITING_BYTES, FrameDecoder
-from dualrate.format.description import MAX_CHANNELS
-from dualrate.format.envelope import CRC_BYTES, BodyReader, Kind, MalformedError
-from dualrate.format.frames import Header, Unreadable, parse_data
+from dualrate.format.frames import Header
 from dualrate.link import TIMEOUT_S
-from dualrate.link.boards import usual_bauds
+from dualrate.link.baud_search import BaudSearch
+from dualrate.link.boards import UART_BAUDS, usual_bauds
+from dualrate.link.listener import Listener
 from dualrate.link.ports import Identity, identify, only_board
 from dualrate.support.errors import DualrateError, warn
 from dualrate.support.text import counted, printable
@@ -28,11 +26,13 @@ _REBOOT_BAUD = 1200
 _MAX_BAUD = 100_000_000
 _POLL_S = 0.05
 _RECEIVE_BUFFER_BYTES = 1 << 20
-# How long to listen at each baud rate. The first round is short, since a board answers a command at once.
-# Later rounds are long enough for two data frames to arrive unasked, as they must over a one-way link.
-_FIRST_DWELL_S = 0.3
-_LATER_DWELL_S = 1.3
+# A search says what it is doing only once it has taken longer than one for a board on USB does.
+_QUIET_S = 1.5
+_STATUS_SPACING_S = 0.2
 _PSEUDO_TERMINAL = re.compile(r"/dev/(pts/|ttys)\d+")
+
+Status = Callable[[str], None]
+"""Takes a line that says what is being waited for."""
 
 
 class PortLostError(DualrateError):
@@ -50,9 +50,7 @@ class Connection(AbstractContextManager["Connection"]):
         self.heard = b""
         """What arrived during the search. `read` does not give it again."""
         self.is_virtual = is_pseudo_terminal(os.path.realpath(device))
-        # A board with no baud rates is a USB device of its own, which ignores them.
-        usual = usual_bauds(self.listed.board if self.listed else None) or [_OPENING_BAUD]
-        self._bauds = list(dict.fromkeys([*([baud] if baud else []), *usual]))
+        self._likely_baud = baud
         try:
             # pyserial raises DTR as it opens.
             self._serial = serial.Serial(device, _OPENING_BAUD, timeout=_POLL_S, write_timeout=_POLL_S, exclusive=True)
@@ -103,24 +101,36 @@ class Connection(AbstractContextManager["Connection"]):
         device = identity.find_again() if identity and identity.port.serial_number else self.device
         return _answered(Connection(device, self.baud, identity), timeout_s, stop)
 
-    def search(self, timeout_s: float, stop: threading.Event | None = None) -> bool:
-        """Try each baud rate in turn until a board is heard."""
-        listener, deadline_s = _Listener(), time.monotonic() + timeout_s
+    def search(self, timeout_s: float, stop: threading.Event | None = None, status: Status | None = None) -> bool:
+        """Try baud rates until a board is heard. If none is, the port is left at the rate that it had."""
+        title, listener = self.listed.board if self.listed else None, Listener()
+        # A board with no baud rates is a USB device of its own, which ignores them.
+        usb_bauds = list(dict.fromkeys([*usual_bauds(title), _OPENING_BAUD]))
+        search = BaudSearch(self._likely_baud, usb_bauds, [] if title else [*UART_BAUDS], timeout_s, time.monotonic())
+        status_due_s = time.monotonic() + _QUIET_S
         try:
-            for turn in count():
-                if not self._set_baud(self._bauds[turn % len(self._bauds)]):
+            while True:
+                if not self._set_baud(search.trial.baud):
+                    search.advance(time.monotonic(), is_usable=False)
                     continue
                 self.write(commands.describe())
-                dwell_s = _FIRST_DWELL_S if turn < len(self._bauds) else _LATER_DWELL_S
-                dwell_end_s = min(deadline_s, time.monotonic() + dwell_s)
-                while time.monotonic() < dwell_end_s:
-                    if listener.recognises(self.read()):
+                is_due = False
+                while not is_due:
+                    if listener.recognises(data := self.read()):
+                        self._likely_baud = self.baud
                         return True
-                if time.monotonic() >= deadline_s or (stop and stop.is_set()):
-                    break
-            return False
+                    search.hear(data, now_s := time.monotonic())
+                    if search.has_failed(now_s) or (stop and stop.is_set()):
+                        self._set_baud(self._likely_baud or _OPENING_BAUD)
+                        return False
+                    if status and now_s >= status_due_s:
+                        status_due_s = now_s + _STATUS_SPACING_S
+                        awaited = "two whole frames" if search.trial.is_promising else "the board"
+                        status(f"Listening for {awaited} on {self.device} at {self.baud} baud")
+                    is_due = search.is_due(now_s)
+                search.advance(time.monotonic())
         finally:
-            self.heard, self.header = bytes(listener.heard), listener.decoder.header
+            self.heard, self.header = listener.heard, listener.decoder.header
 
     def _set_baud(self, baud: int) -> bool:
         try:
@@ -128,7 +138,6 @@ class Connection(AbstractContextManager["Connection"]):
         except Exception as error:  # Each system refuses a rate with an exception of its own.
             if baud == _OPENING_BAUD:  # The port was opened at this one.
                 raise self._lost() from error
-            self._bauds = [usable for usable in self._bauds if usable != baud] or [_OPENING_BAUD]
             return False
         return True
 
@@ -136,58 +145,12 @@ class Connection(AbstractContextManager["Connection"]):
         return PortLostError(f"{self.device} was unplugged, its server ended, or another program reads it too")
 
 
-class _Listener:
-    """Recognises a board by a header, or by two data frames with consecutive sequence numbers and ticks.
-
-    Only its header says how a frame of version 2 goes on after its first tick. So there the run tags must agree, the
-    number must grow a little (with several channels it also counts a tick's values), and the tick must not go back.
-    """
-
-    def __init__(self) -> None:
-        self.decoder = FrameDecoder()
-        self.heard = bytearray()
-        self._tail = b""
-        self._expected: tuple[int, int] | None = None
-        self._last_tagged: tuple[bytes, int, int] | None = None
-
-    def recognises(self, data: bytes) -> bool:
-        self.heard += data
-        del self.heard[:-MAX_WAITING_BYTES]
-        for frame in self.decoder.push(data):
-            if isinstance(frame, Unreadable):
-                raise DualrateError(f"cannot read the board: {frame.reason}")
-        *pieces, self._tail = (self._tail[-MAX_FRAME_BYTES:] + data).split(b"\0")
-        return self.decoder.header is not None or any(map(self._continues, pieces))
-
-    def _continues(self, piece: bytes) -> bool:
-        if len(piece) < 2 or piece[1] not in (Kind.DATA, Kind.LIMITED_DATA, Kind.HELD_DATA):
-            return False
-        try:
-            body = cobs.decode(piece)[1:-CRC_BYTES]
-        except cobs.DecodeError:
-            return False
-        return self._continues_version_1(body) or self._continues_version_2(body)
-
-    def _continues_version_2(self, body: bytes) -> bool:
-        reader = BodyReader(body)
-        try:
-            tag, sequence, tick = reader.take(1), reader.varint(), reader.varint()
-        except MalformedError:
-            return False
-        last, self._last_tagged = self._last_tagged, (tag, sequence, tick)
-        return last is not None and last[0] == tag and 0 < sequence - last[1] < 2 * MAX_CHANNELS and last[2] <= tick
-
-    def _continues_version_1(self, body: bytes) -> bool:
-        try:
-            frame = parse_data(body)
-        except MalformedError:
-            return False
-        expected, self._expected = self._expected, (frame.sequence + 1, frame.end_tick)
-        return expected == (frame.sequence, frame.first_tick)
-
-
 def open_port(
-    port: str | None = None, baud: int | None = None, timeout_s: float = TIMEOUT_S, stop: threading.Event | None = None
+    port: str | None = None,
+    baud: int | None = None,
+    timeout_s: float = TIMEOUT_S,
+    stop: threading.Event | None = None,
+    status: Status | None = None,
 ) -> Connection:
     """Open a port, by default the only board's, for this program alone. `baud` is tried before the usual rates."""
     if baud is not None and (baud == _REBOOT_BAUD or not 0 < baud <= _MAX_BAUD):
@@ -201,13 +164,15 @@ def open_port(
             identity = identify(device)
         except DualrateError:
             warn(f"cannot list the serial ports, so after a replug {device} is found only under the same name")
-    return _answered(Connection(device, baud, identity), timeout_s, stop)
+    return _answered(Connection(device, baud, identity), timeout_s, stop, status)
 
 
-def _answered(connection: Connection, timeout_s: float, stop: threading.Event | None) -> Connection:
+def _answered(
+    connection: Connection, timeout_s: float, stop: threading.Event | None, status: Status | None = None
+) -> Connection:
     """The connection once a board has answered on it. It is closed if none does."""
     try:
-        if not connection.search(timeout_s, stop):
+        if not connection.search(timeout_s, stop, status):
             if stop and stop.is_set():
                 raise DualrateError(f"stopped before a board answered on {connection.device}; nothing was captured")
             raise DualrateError(_why_no_board(connection, timeout_s))
@@ -248,9 +213,12 @@ def _why_no_board(connection: Connection, timeout_s: float) -> str:
     # A port that is wired back to itself, or a shell, repeats our own commands.
     heard = connection.heard.replace(commands.describe(), b"")
     if not heard:
+        elsewhere = "; a design with --link uart or flash sends no stream over the board's USB"
+        wiring = "; on a serial adapter, also check that the board's TX reaches its RX, and that they share a ground"
         return (
             f"{connection.device} was silent for {timeout_s:g} s; check that it is the board's port (`dualrate ports`) "
             "and that the firmware is uploaded, then reset the board; --timeout waits longer"
+            f"{elsewhere if connection.listed and connection.listed.board else wiring}"
         )
     lines = re.findall(rb"[ -~]{6,60}", heard)
     readable = f', such as "{printable(lines[0].decode())}"' if 2 * sum(map(len, lines)) > len(heard) else ""

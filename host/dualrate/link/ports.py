@@ -59,11 +59,15 @@ def list_ports() -> list[Port]:
 
 
 def only_board() -> str:
-    boards = [port.device for port in list_ports() if port.board]
+    ports = list_ports()
+    boards = [port.device for port in ports if port.board]
     if not boards:
+        # A search writes to the port, so a device that may be anything is not opened unasked.
+        others = ", ".join(port.device for port in ports if port.usb_id)
         raise DualrateError(
             "found no board; plug one in with a cable that carries data and upload its firmware, or name the port "
             "(`dualrate ports` lists them, and `dualrate-hil serve` prints its own)"
+            + (f"; a radio or a serial adapter must be named, and may be {others}" if others else "")
         )
     if len(boards) > 1:
         raise DualrateError(f"found {len(boards)} boards; name one of these ports: {', '.join(boards)}")

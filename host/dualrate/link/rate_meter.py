@@ -2,6 +2,7 @@
 
 from itertools import pairwise
 
+from dualrate.format.description import Description
 from dualrate.format.notes import MeasuredRate
 
 # With less data than this, the error would be too wide for a measurement to be of use.
@@ -15,6 +16,20 @@ _MIN_JITTER_S = 0.001
 _PRIOR_DELAY_S = 0.04
 
 Point = tuple[float, float]
+
+
+def min_jitter_s(description: Description) -> float:
+    """How far a frame's delay can vary on the board's side alone.
+
+    A frame is closed by a sample, so it may be sent up to one slow period before or after its end tick. On a UART it
+    also takes up to a frame age to cross the line, and may wait for a burst that spent the allowance.
+    """
+    ticks, coding = float(description.strides[0]), description.coding
+    if description.link == "uart":
+        ticks += description.frame_age_ticks + description.allowance / description.budget
+        if coding and coding.bitrate:
+            ticks += 8 * coding.allowance_bytes / coding.bitrate * description.rate_hz
+    return ticks / description.rate_hz
 
 
 class RateMeter:
