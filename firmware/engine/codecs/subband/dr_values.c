@@ -217,7 +217,7 @@ DR_INLINE uint32_t put_residual(dr_codec *codec, dr_band_state *state, int32_t r
             put_symbol(coder, context, symbol);
         }
         put_few_bits(coder, 2u * (magnitude - (symbol << low_bits)) + ((uint32_t)residual >> 31), low_bits + 1u);
-        follow(state, DR_UNLIKELY(magnitude >> MAX_FOLLOWED_BITS) ? 1u << MAX_FOLLOWED_BITS : magnitude, boost);
+        follow(state, DR_UNLIKELY(magnitude >> MAX_FOLLOWED_BITS != 0u) ? 1u << MAX_FOLLOWED_BITS : magnitude, boost);
     }
     return magnitude * state->step + (DR_IS_BOUNDED ? 0u : state->step * context->centroid >> 6);
 }
