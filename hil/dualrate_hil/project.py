@@ -31,6 +31,10 @@ class Project:
         return self.folder / self.board.engine_folder
 
     @property
+    def uart_baud(self) -> int | None:
+        return self.plan.design.baud if self.plan.design.link == "uart" else None
+
+    @property
     def emit_command(self) -> str:
         option = "" if self.prefix == DEFAULT_PREFIX else f" --prefix {self.prefix}"
         return f"dualrate-gen emit {quoted(self.folder / DESIGN_FILE)} -o {quoted(self.folder)}{option}"

@@ -10,15 +10,18 @@ from contextlib import AbstractContextManager, suppress
 
 from dualrate.format import commands
 from dualrate.format.envelope import COMMAND_VERSION, BodyReader, Kind, MalformedError, decode_frame
+from dualrate.link import UART_BITS_PER_BYTE
 from dualrate.support.errors import DualrateError
 from dualrate_hil.virtual_board import VirtualBoard
 
 # Emulated time between two looks at the host. Longer steps have less overhead, but answer commands later.
 STEP_S = 0.005
-# Long enough for a restart to cross the slowest link and be executed.
+# Long enough for a restart to cross USB, or after its time on a UART, to be executed.
 RESTART_S = 0.02
 MAX_BOOT_S = 2.0
 MAX_COMMAND_BYTES = 256
+# Unless the board keeps real time, this much of its answer to a command does not wait for a slow UART.
+ANSWER_BYTES = 256
 
 
 def boot(board: VirtualBoard) -> bytes:
@@ -45,8 +48,9 @@ def playing_restart(piece: bytes, ticks: int) -> bytes | None:
 class Relay(AbstractContextManager["Relay"]):
     """Carries bytes both ways in a thread of its own, and plays the recording at each restart."""
 
-    def __init__(self, board: VirtualBoard, ticks: int, realtime: bool) -> None:
+    def __init__(self, board: VirtualBoard, ticks: int, realtime: bool, uart_baud: int | None = None) -> None:
         self._board, self._ticks, self._realtime = board, ticks, realtime
+        self._byte_s = UART_BITS_PER_BYTE / uart_baud if uart_baud else 0.0
         self._to_host = boot(board)
         self._from_host = b""
         self._commands: deque[bytes] = deque()
@@ -96,11 +100,14 @@ class Relay(AbstractContextManager["Relay"]):
         if not self._commands and (paused or (due_s > now_s and not hurried)):
             select.select([self._board_end], [self._board_end] if self._to_host else [], [], STEP_S)
             return due_s
+        answers_early = self._commands and self._byte_s and not self._realtime
         seconds = self._deliver()
         sent = self._board.run(seconds, reading=not (self._to_host and self._realtime))
         self._watch_for_end(sent)
         # A link without flow control sends on, and what a stalled host has no room for is lost.
         self._to_host += b"" if self._to_host and self._realtime else sent
+        if answers_early:
+            return now_s - ANSWER_BYTES * self._byte_s
         return now_s if hurried else max(due_s, now_s - 1.0) + seconds
 
     def _receive(self) -> None:
@@ -120,12 +127,11 @@ class Relay(AbstractContextManager["Relay"]):
             return STEP_S
         piece = self._commands.popleft()
         restart = playing_restart(piece, self._ticks)
-        self._board.write(restart or b"\0" + piece + b"\0")
-        if not restart:
-            return STEP_S
-        self._board.play()
-        self._playing = True
-        return RESTART_S
+        self._board.write(command := restart or b"\0" + piece + b"\0")
+        if restart:
+            self._board.play()
+            self._playing = True
+        return len(command) * self._byte_s + (RESTART_S if restart else STEP_S)
 
     def _watch_for_end(self, sent: bytes) -> None:
         """Stop playing once the board sends an end frame. Even COBS-encoded, a frame's second byte is its kind."""

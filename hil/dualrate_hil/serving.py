@@ -44,7 +44,10 @@ def serve(
         with closing(NativeBoard(project, codes, realtime)) as native:
             yield native
     else:
-        with closing(start_emulator(project, codes)) as board, Relay(board, len(codes), realtime) as relay:
+        with (
+            closing(start_emulator(project, codes)) as board,
+            Relay(board, len(codes), realtime, project.uart_baud) as relay,
+        ):
             yield relay
 
 
@@ -71,6 +74,6 @@ def start_emulator(project: Project, codes: Ints) -> VirtualBoard:
         ) from error
     pins = tuple(channel.adc_pin or board.adc.pins[0] for channel in design.all_channels)
     started: VirtualBoard = emulator.start(
-        Wiring(board.name, find_image(project), pins, codes, project.plan.timing.rate_hz)
+        Wiring(board.name, find_image(project), pins, codes, project.plan.timing.rate_hz, project.uart_baud)
     )
     return started

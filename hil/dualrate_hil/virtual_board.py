@@ -6,6 +6,9 @@ from typing import Protocol
 
 from dualrate.support.arrays import Floats, Ints
 
+BAUD_TOLERANCE = 0.01
+"""A UART's two ends may differ by about 4%. This is the board's share, which leaves some for its clock."""
+
 
 @dataclass(frozen=True)
 class Wiring:
@@ -20,6 +23,8 @@ class Wiring:
     """One code a tick for each pin. A pin holds its first until the recording plays, and its last after it."""
     rate_hz: float
     """The grid's rate, as the board's timer achieves it."""
+    uart_baud: int | None = None
+    """The rate of a host that is wired to the UART on the headers. None if it is on USB."""
 
 
 class VirtualBoard(Protocol):

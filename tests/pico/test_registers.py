@@ -28,6 +28,14 @@ RENAMED |= {
     f"IO_BANK0_GPIO{pin}_CTRL_FUNCSEL_USB_MUXING_DIGITAL_DP": "IO_BANK0_GPIO15_CTRL_FUNCSEL_USB_MUXING_DIGITAL_DP"
     for pin in (2, 25)
 }
+RENAMED |= {
+    f"IO_BANK0_GPIO{pin}_CTRL_FUNCSEL_UART0": f"IO_BANK0_GPIO{name}"
+    for pin, name in {
+        2: "0_CTRL_FUNCSEL_UART0_TX",
+        15: "1_CTRL_FUNCSEL_UART0_RX",
+        25: "0_CTRL_FUNCSEL_UART0_TX",
+    }.items()
+}
 
 
 @pytest.fixture(scope="module")

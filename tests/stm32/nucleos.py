@@ -50,7 +50,8 @@ class Bench:
         self.plan, self.codes = firmware.plan, np.asarray(codes)
         design, self.rate_hz = self.plan.design, self.plan.timing.rate_hz
         pins = (wired_pin,) if wired_pin else tuple(channel.adc_pin for channel in design.all_channels)
-        wiring = Wiring(design.board, firmware.image, pins, self.codes, self.rate_hz)
+        uart_baud = design.baud if design.link == "uart" else None
+        wiring = Wiring(design.board, firmware.image, pins, self.codes, self.rate_hz, uart_baud)
         self.board = Nucleo(wiring, **conditions)
         self.frames, self.sent = [], b""
         self._decoder = FrameDecoder()

@@ -10,10 +10,10 @@ from importlib.metadata import version
 from dualrate.format import commands
 from dualrate.format.frames import CAUSES, Header
 from dualrate.link.connection import Connection, PortLostError, open_port
-from dualrate.support.errors import DualrateError
+from dualrate.support.errors import DualrateError, warn
 from dualrate.support.files import StrPath
 from dualrate.support.terminal import quoted
-from dualrate.support.text import with_prefix
+from dualrate.support.text import as_duration, with_prefix
 from dualrate_hil.checking.comparison import compare
 from dualrate_hil.checking.conversation import Conversation, SilenceError
 from dualrate_hil.checking.live import sample_live
@@ -23,6 +23,10 @@ from dualrate_hil.project import Project, open_project
 
 # More attempts forgive a worse link, and wait longer for a board that does not answer at all.
 MAX_ATTEMPTS = 3
+# With its share of the command around it, and of the status frame that answers that.
+BYTES_PER_TEST_CODE = 2.5
+# A check that is longer than this says so.
+LONG_CHECK_S = 30.0
 
 
 def check(
@@ -38,7 +42,7 @@ def check(
         raise DualrateError(f"--seconds {seconds:g} is not a time to sample for; give a positive number")
     project = open_project(folder)
     with open_port(port, baud or project.plan.design.baud) as connection:
-        conversation = Conversation(connection)
+        conversation = Conversation(connection, project.uart_baud)
         header = connection.header or conversation.describe()
         _check_design(project, header, connection)
         findings = _circumstances(header, connection)
@@ -61,6 +65,9 @@ def _steps(
 ) -> Iterator[tuple[str, Callable[[], list[Finding]]]]:
     """Each step's name, and a function that runs it. Each starts with a restart, so it can be run again."""
     vectors = make_vectors(project.plan)
+    line_s = BYTES_PER_TEST_CODE * conversation.byte_s * sum(vector.codes.size for vector in vectors)
+    if line_s > LONG_CHECK_S and not conversation.connection.is_virtual:
+        warn(f"at {project.uart_baud} baud the test vectors take {as_duration(line_s)} or more")
 
     def run_vector(vector: Vector) -> list[Finding]:
         return [compare(conversation, project.plan, vector)]

@@ -10,7 +10,7 @@ from dualrate.format import commands
 from dualrate.format.description import Description
 from dualrate.format.frames import Data, End, Header, Status
 from dualrate.format.notes import MeasuredRate
-from dualrate.link.rate_meter import RateMeter
+from dualrate.link.rate_meter import RateMeter, min_jitter_s
 from dualrate.stream.timeline import Timeline
 from dualrate.stream.unpacking import Unpacker
 from dualrate.support.arrays import Floats
@@ -23,12 +23,15 @@ MAX_RATE_ERROR = 0.01
 # The noise is measured on the first frames only, which bounds the memory, and is not reported on too few samples.
 NOISE_FRAMES = 64
 MIN_NOISE_SAMPLES = 16
+# On a UART, the wait for the flushed frame covers one of this length.
+LAST_FRAME_BYTES = 1024
 
 
 def sample_live(conversation: Conversation, seconds: float, pins: Sequence[str | None]) -> list[Finding]:
-    timeline, meter = Timeline(), RateMeter()
+    timeline = Timeline()
     timeline.add(0, conversation.restart())
     segment, first_frames = timeline.segments[0], list[Data]()
+    meter = RateMeter(min_jitter_s(segment.description) if conversation.byte_s else 0)
     for frame in conversation.listen(seconds):
         if timeline.add(0, frame) and isinstance(frame, Data):
             meter.add(frame.end_tick, time.monotonic())
@@ -70,7 +73,7 @@ def _collect_the_rest(conversation: Conversation, timeline: Timeline) -> list[Da
     frames = conversation.until(lambda frame: isinstance(frame, Header), "a request for its header")
     frames += conversation.until(lambda frame: isinstance(frame, Status), "a request for its status")
     # On a slow board the flushed frame may be the only one, and it may follow the status.
-    frames += conversation.listen(0.2)
+    frames += conversation.listen(0.2 + LAST_FRAME_BYTES * conversation.byte_s)
     return [frame for frame in frames if timeline.add(0, frame) and isinstance(frame, Data)][:NOISE_FRAMES]
 
 

@@ -2,6 +2,7 @@
 #include "chip.h"
 #include "config.h"
 #include "port.h"
+#include "uart.h"
 #include "usb.h"
 
 #define LED_PIN 25u
@@ -153,6 +154,9 @@ dr_cause board_start(void)
     reset_blocks(RESETS_RESET_BUSCTRL | RESETS_RESET_SYSINFO | RESETS_RESET_ADC | RESETS_RESET_PWM | RESETS_RESET_DMA);
     BUSCTRL_BUS_PRIORITY = BUSCTRL_BUS_PRIORITY_DMA_R | BUSCTRL_BUS_PRIORITY_DMA_W;
 
+#if LINK_UART
+    uart_start();
+#endif
     usb_start(id);
     return cause;
 }

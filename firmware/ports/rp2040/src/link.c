@@ -1,7 +1,18 @@
 /* Connects the engine to the design's link. */
 #include "config.h"
 #include "port.h"
+#include "uart.h"
 #include "usb.h"
+
+#if LINK_UART
+
+bool link_receive(uint8_t *byte) { return uart_receive(byte); }
+
+void link_send(void) { uart_send(); }
+
+bool link_idle(void) { return uart_idle(); }
+
+#else
 
 static size_t read_stream(uint8_t *bytes, size_t size) { return dr_read(&engine, bytes, size); }
 
@@ -18,3 +29,5 @@ void link_send(void)
 }
 
 bool link_idle(void) { return usb_idle() && !(usb_has_room() ? dr_unsent(&engine) : can_encode_frame()); }
+
+#endif

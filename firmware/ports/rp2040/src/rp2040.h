@@ -14,6 +14,7 @@
 
 #define IRQ_PWM_IRQ_WRAP 4u
 #define IRQ_USBCTRL_IRQ 5u
+#define IRQ_UART0_IRQ 20u
 
 /* ---- Flash ---- */
 
@@ -46,6 +47,7 @@
 #define RESETS_RESET_PWM (1u << 14)
 #define RESETS_RESET_SYSINFO (1u << 19)
 #define RESETS_RESET_TIMER (1u << 21)
+#define RESETS_RESET_UART0 (1u << 22)
 #define RESETS_RESET_USBCTRL (1u << 24)
 #define RESETS_RESET_DONE REG(0x4000C008u)
 
@@ -70,6 +72,10 @@
 #define CLOCKS_CLK_SYS_DIV REG(0x40008040u)
 #define CLOCKS_CLK_SYS_DIV_INT(value) ((value) << 8)
 #define CLOCKS_CLK_SYS_SELECTED REG(0x40008044u)
+#define CLOCKS_CLK_PERI_CTRL REG(0x40008048u)
+#define CLOCKS_CLK_PERI_CTRL_AUXSRC(value) ((value) << 5)
+#define CLOCKS_CLK_PERI_CTRL_AUXSRC_CLK_SYS 0u
+#define CLOCKS_CLK_PERI_CTRL_ENABLE (1u << 11)
 #define CLOCKS_CLK_USB_CTRL REG(0x40008054u)
 #define CLOCKS_CLK_USB_CTRL_AUXSRC(value) ((value) << 5)
 #define CLOCKS_CLK_USB_CTRL_AUXSRC_CLKSRC_PLL_USB 0u
@@ -129,6 +135,7 @@
 
 #define IO_BANK0_GPIO_CTRL(pin) REG(0x40014004u + 8u * (pin))
 #define IO_BANK0_GPIO_CTRL_FUNCSEL(value) ((value) << 0)
+#define IO_BANK0_GPIO_CTRL_FUNCSEL_UART0 2u /* TX on GP0, and RX on GP1 */
 #define IO_BANK0_GPIO_CTRL_FUNCSEL_SIO 5u
 #define IO_BANK0_GPIO_CTRL_FUNCSEL_USB_MUXING_DIGITAL_DP 8u /* on GP15 */
 #define IO_BANK0_GPIO_CTRL_OEOVER(value) ((value) << 12)
@@ -137,10 +144,12 @@
 #define IO_BANK0_GPIO_CTRL_INOVER_HIGH 3u
 
 #define PADS_BANK0_GPIO(pin) REG(0x4001C004u + 4u * (pin))
+#define PADS_BANK0_GPIO_SCHMITT (1u << 1)
 #define PADS_BANK0_GPIO_PDE (1u << 2)
 #define PADS_BANK0_GPIO_PUE (1u << 3)
 #define PADS_BANK0_GPIO_DRIVE(value) ((value) << 4)
 #define PADS_BANK0_GPIO_DRIVE_2MA 0u
+#define PADS_BANK0_GPIO_DRIVE_4MA 1u
 #define PADS_BANK0_GPIO_IE (1u << 6)
 #define PADS_BANK0_GPIO_OD (1u << 7)
 
@@ -202,6 +211,28 @@
 #define DMA_CH_CTRL_TRIG_TREQ_SEL_PERMANENT 63u
 #define DMA_CH_AL1_CTRL(channel) REG(0x50000010u + 0x40u * (channel)) /* CTRL_TRIG, without starting the channel */
 #define DMA_CH_AL1_TRANS_COUNT_TRIG(channel) REG(0x5000001Cu + 0x40u * (channel))
+
+/* ---- The UART ---- */
+
+#define UART0_UARTDR REG(0x40034000u)
+#define UART0_UARTFR REG(0x40034018u)
+#define UART0_UARTFR_RXFE (1u << 4)
+#define UART0_UARTFR_TXFF (1u << 5)
+#define UART0_UARTIBRD REG(0x40034024u)
+#define UART0_UARTFBRD REG(0x40034028u)
+#define UART0_UARTLCR_H REG(0x4003402Cu)
+#define UART0_UARTLCR_H_FEN (1u << 4)
+#define UART0_UARTLCR_H_WLEN(value) ((value) << 5)
+#define UART0_UARTCR REG(0x40034030u)
+#define UART0_UARTCR_UARTEN (1u << 0)
+#define UART0_UARTCR_TXE (1u << 8)
+#define UART0_UARTCR_RXE (1u << 9)
+#define UART0_UARTIMSC REG(0x40034038u)
+#define UART0_UARTIMSC_RXIM (1u << 4)
+#define UART0_UARTIMSC_TXIM (1u << 5)
+#define UART0_UARTIMSC_RTIM (1u << 6)
+#define UART0_UARTICR REG(0x40034044u)
+#define UART0_UARTICR_TXIC (1u << 5)
 
 /* ---- USB ---- */
 

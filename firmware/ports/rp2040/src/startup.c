@@ -1,6 +1,8 @@
 /* From boot2 to main. */
 #include "chip.h"
+#include "config.h"
 #include "heartbeat.h"
+#include "uart.h"
 
 #define FIRST_IRQ_VECTOR 16u
 
@@ -24,6 +26,9 @@ __attribute__((section(".vectors"), used)) static const handler vectors[FIRST_IR
     [15] = heartbeat_handler,
     [FIRST_IRQ_VECTOR + IRQ_PWM_IRQ_WRAP] = sampler_handler,
     [FIRST_IRQ_VECTOR + IRQ_USBCTRL_IRQ] = usb_handler,
+#if LINK_UART
+    [FIRST_IRQ_VECTOR + IRQ_UART0_IRQ] = uart_handler,
+#endif
 };
 
 /* The pointers are volatile so that the loops do not become calls to memcpy and memset, which are not in RAM yet. */

@@ -1,9 +1,7 @@
 /* The watchdog, the cause of a reset, and the pins. */
-#include "chip.h"
+#include "usart.h"
 
-/* All on port A. */
-#define TX_PIN 2u
-#define RX_PIN 3u
+/* Both on port A. */
 #define LED_PIN 5u
 #define TEST_PIN 10u /* marked D2 */
 
@@ -11,7 +9,6 @@
 #define MODE_ALTERNATE 2u
 #define MODE_ANALOG 3u
 #define PULL_UP 1u
-#define ALTERNATE_USART2 7u
 
 /* 2000 counts of 32 kHz / 32 are 2 s; the oscillator's 17 to 47 kHz make that 1.4 to 3.8 s. */
 #define WATCHDOG_BY_32 3u
@@ -67,11 +64,12 @@ static void set_up_pins(void)
     FOR_EACH_INPUT(MAKE_ANALOG)
     set_two_bits(&GPIOA_MODER, LED_PIN, MODE_OUTPUT);
     set_two_bits(&GPIOA_MODER, TEST_PIN, MODE_OUTPUT);
-    set_two_bits(&GPIOA_PUPDR, TX_PIN, PULL_UP); /* the line idles high until the USART drives it */
-    set_two_bits(&GPIOA_PUPDR, RX_PIN, PULL_UP);
-    GPIOA_AFRL |= ALTERNATE_USART2 << 4u * TX_PIN | ALTERNATE_USART2 << 4u * RX_PIN;
-    set_two_bits(&GPIOA_MODER, TX_PIN, MODE_ALTERNATE);
-    set_two_bits(&GPIOA_MODER, RX_PIN, MODE_ALTERNATE);
+    set_two_bits(&TX_PORT(PUPDR), TX_PIN, PULL_UP); /* the line idles high until the USART drives it */
+    set_two_bits(&RX_PORT(PUPDR), RX_PIN, PULL_UP); /* on a one-way link, nothing drives this one */
+    TX_AFR |= ALTERNATE_USART << 4u * (TX_PIN % 8u);
+    RX_AFR |= ALTERNATE_USART << 4u * (RX_PIN % 8u);
+    set_two_bits(&TX_PORT(MODER), TX_PIN, MODE_ALTERNATE);
+    set_two_bits(&RX_PORT(MODER), RX_PIN, MODE_ALTERNATE);
 }
 
 dr_cause board_start(void)

@@ -1,9 +1,10 @@
-/* USART2, which the ST-LINK turns into a USB serial port. It has no flow control, so the board
- * cannot see the host stall. Bytes go out by DMA from a ring, and come in by interrupt to another. */
-#include "chip.h"
+/* A USART, to the ST-LINK or to the headers. It has no flow control, so the board cannot see
+ * the host stall. Bytes go out by DMA from a ring, and come in by interrupt to another. */
+#include "usart.h"
 
-/* Enough to keep the line busy while the main loop encodes a frame. Both sizes are powers of two. */
-#define OUT_BYTES (BAUD > 460800u || DR_CHANNELS > 1u ? 2048u : 512u)
+/* Enough to keep the line busy while the main loop encodes a frame. More would delay the answer to a restart, which
+ * waits behind these bytes. Both sizes are powers of two. */
+#define OUT_BYTES (BAUD <= 19200u ? 128u : BAUD > 460800u || DR_CHANNELS > 1u ? 2048u : 512u)
 #define IN_BYTES 512u
 
 /* A transfer takes a part of the ring, so that the main loop can refill the rest meanwhile. */
@@ -13,13 +14,14 @@
  * then stand idle. It has no deadline that the sender could make it miss. */
 #define PRIORITY_SENDER (DR_CHANNELS > 1u && !DR_SWITCHES ? PRIORITY_RECEIVER + 0x10u : PRIORITY_LINK)
 
-#define CHANNEL_USART2_TX 4u
+/* Cycles of the USART's clock in a bit. */
+#define BIT_CYCLES ((USART_HZ + BAUD / 2u) / BAUD)
+_Static_assert(BIT_CYCLES >= 16u && BIT_CYCLES <= 0xFFFFu, "BRR cannot hold this baud rate");
+
 #define TO_PERIPHERAL 1u
 #define STREAM_SETTINGS \
-    (DMA1_S6CR_CHSEL(CHANNEL_USART2_TX) | DMA1_S6CR_DIR(TO_PERIPHERAL) | DMA1_S6CR_MINC | DMA1_S6CR_TCIE | \
-     DMA1_S6CR_TEIE)
-#define STREAM_FLAGS \
-    (DMA1_HIFCR_CFEIF6 | DMA1_HIFCR_CDMEIF6 | DMA1_HIFCR_CTEIF6 | DMA1_HIFCR_CHTIF6 | DMA1_HIFCR_CTCIF6)
+    (SENDER(CR_CHSEL)(CHANNEL_USART_TX) | SENDER(CR_DIR)(TO_PERIPHERAL) | SENDER(CR_MINC) | SENDER(CR_TCIE) | \
+     SENDER(CR_TEIE))
 
 /* The counts wrap, and each has one writer. */
 static uint8_t out[OUT_BYTES];
@@ -31,27 +33,27 @@ static uint32_t least(uint32_t a, uint32_t b) { return a < b ? a : b; }
 
 void link_set_up(void)
 {
-    enable_clocks(&RCC_AHB1ENR, RCC_AHB1ENR_DMA1EN);
-    enable_clocks(&RCC_APB1ENR, RCC_APB1ENR_USART2EN);
-    DMA1_S6PAR = (uint32_t)&USART2_DR;
-    DMA1_S6CR = STREAM_SETTINGS;
-    USART2_BRR = (APB1_HZ + BAUD / 2u) / BAUD;
-    USART2_CR3 = USART2_CR3_DMAT;
-    USART2_CR1 = USART2_CR1_UE | USART2_CR1_TE | USART2_CR1_RE | USART2_CR1_RXNEIE;
-    irq_set_priority(IRQ_USART2, PRIORITY_RECEIVER);
-    irq_set_priority(IRQ_DMA1_STREAM6, PRIORITY_SENDER);
-    irq_enable(IRQ_USART2);
-    irq_enable(IRQ_DMA1_STREAM6);
+    enable_clocks(&RCC_AHB1ENR, SENDER_CLOCK);
+    enable_clocks(&USART_CLOCKS, USART_CLOCK);
+    SENDER(PAR) = (uint32_t)&USART(DR);
+    SENDER(CR) = STREAM_SETTINGS;
+    USART(BRR) = BIT_CYCLES;
+    USART(CR3) = USART(CR3_DMAT);
+    USART(CR1) = USART(CR1_UE) | USART(CR1_TE) | USART(CR1_RE) | USART(CR1_RXNEIE);
+    irq_set_priority(IRQ_RECEIVER, PRIORITY_RECEIVER);
+    irq_set_priority(IRQ_SENDER, PRIORITY_SENDER);
+    irq_enable(IRQ_RECEIVER);
+    irq_enable(IRQ_SENDER);
 }
 
 /* Reading the status and then the data also clears overrun, noise and framing errors. The command's CRC finds those. */
 void link_receive_handler(void)
 {
-    const uint32_t status = USART2_SR;
-    const uint8_t byte = (uint8_t)USART2_DR;
+    const uint32_t status = USART(SR);
+    const uint8_t byte = (uint8_t)USART(DR);
     const uint32_t filled = in_filled;
 
-    if ((status & USART2_SR_RXNE) && filled - in_taken < IN_BYTES) {
+    if ((status & USART(SR_RXNE)) && filled - in_taken < IN_BYTES) {
         in[filled % IN_BYTES] = byte;
         in_filled = filled + 1u;
     }
@@ -72,10 +74,10 @@ bool link_receive(uint8_t *byte)
 /* Runs when a transfer has ended, and when link_send finds none under way. */
 void link_send_handler(void)
 {
-    if (DMA1_S6CR & DMA1_S6CR_EN) {
+    if (SENDER(CR) & SENDER(CR_EN)) {
         return;
     }
-    DMA1_HIFCR = STREAM_FLAGS;
+    SENDER_IFCR = SENDER_FLAGS;
 
     const uint32_t sent = out_started;
     const uint32_t start = sent % OUT_BYTES;
@@ -84,9 +86,9 @@ void link_send_handler(void)
     out_sent = sent;
     if (count > 0) {
         out_started = sent + count;
-        DMA1_S6M0AR = (uint32_t)&out[start];
-        DMA1_S6NDTR = count;
-        DMA1_S6CR = STREAM_SETTINGS | DMA1_S6CR_EN;
+        SENDER(M0AR) = (uint32_t)&out[start];
+        SENDER(NDTR) = count;
+        SENDER(CR) = STREAM_SETTINGS | SENDER(CR_EN);
     }
 }
 
@@ -101,7 +103,7 @@ void link_send(void)
         data_barrier();
         out_filled += count;
         if (out_sent == out_started) {
-            irq_pend(IRQ_DMA1_STREAM6);
+            irq_pend(IRQ_SENDER);
         }
     }
 }

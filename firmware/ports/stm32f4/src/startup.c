@@ -1,11 +1,11 @@
 /* The vector table, and what runs before main. */
 #include <string.h>
 
-#include "chip.h"
 #include "heartbeat.h"
+#include "usart.h"
 
 #define SYSTEM_VECTORS 16u
-#define VECTORS (SYSTEM_VECTORS + IRQ_TIM5 + 1u)
+#define VECTORS (SYSTEM_VECTORS + (IRQ_SENDER > IRQ_TIM5 ? IRQ_SENDER : IRQ_TIM5) + 1u)
 
 typedef union {
     void (*handler)(void);
@@ -25,9 +25,9 @@ __attribute__((section(".vectors"), used)) static const vector vectors[VECTORS] 
     [2] = {fault_handler}, /* NMI: the 8 MHz clock has stopped */
     [3] = {fault_handler}, /* hard fault, which every other fault becomes */
     [15] = {heartbeat_handler},
-    [SYSTEM_VECTORS + IRQ_DMA1_STREAM6] = {link_send_handler},
+    [SYSTEM_VECTORS + IRQ_SENDER] = {link_send_handler},
     [SYSTEM_VECTORS + IRQ_SAMPLER] = {sampler_handler},
-    [SYSTEM_VECTORS + IRQ_USART2] = {link_receive_handler},
+    [SYSTEM_VECTORS + IRQ_RECEIVER] = {link_receive_handler},
     [SYSTEM_VECTORS + IRQ_TIM5] = {pacer_handler},
 };
 

@@ -7,8 +7,10 @@
 
 #define IRQ_DMA1_STREAM6 17u
 #define IRQ_ADC 18u
+#define IRQ_USART1 37u
 #define IRQ_USART2 38u
 #define IRQ_TIM5 50u
+#define IRQ_DMA2_STREAM7 70u
 
 #define RCC_CR REG(0x40023800u)
 #define RCC_CR_HSEON (1u << 16)
@@ -39,6 +41,7 @@
 #define RCC_APB1ENR_USART2EN (1u << 17)
 #define RCC_APB1ENR_PWREN (1u << 28)
 #define RCC_APB2ENR REG(0x40023844u)
+#define RCC_APB2ENR_USART1EN (1u << 4)
 #define RCC_APB2ENR_ADC1EN (1u << 8)
 #define RCC_CSR REG(0x40023874u)
 #define RCC_CSR_RMVF (1u << 24)
@@ -67,7 +70,10 @@
 #define GPIOA_PUPDR REG(0x4002000Cu)
 #define GPIOA_BSRR REG(0x40020018u)
 #define GPIOA_AFRL REG(0x40020020u)
+#define GPIOA_AFRH REG(0x40020024u)
 #define GPIOB_MODER REG(0x40020400u)
+#define GPIOB_PUPDR REG(0x4002040Cu)
+#define GPIOB_AFRL REG(0x40020420u)
 #define GPIOC_MODER REG(0x40020800u)
 
 #define TIM2_CR1 REG(0x40000000u)
@@ -121,6 +127,18 @@
 #define ADC_COMMON_CCR REG(0x40012304u)
 #define ADC_COMMON_CCR_ADCPRE(value) ((value) << 16)
 
+#define USART1_SR REG(0x40011000u)
+#define USART1_SR_RXNE (1u << 5)
+#define USART1_DR REG(0x40011004u)
+#define USART1_BRR REG(0x40011008u)
+#define USART1_CR1 REG(0x4001100Cu)
+#define USART1_CR1_RE (1u << 2)
+#define USART1_CR1_TE (1u << 3)
+#define USART1_CR1_RXNEIE (1u << 5)
+#define USART1_CR1_UE (1u << 13)
+#define USART1_CR3 REG(0x40011014u)
+#define USART1_CR3_DMAT (1u << 7)
+
 #define USART2_SR REG(0x40004400u)
 #define USART2_SR_RXNE (1u << 5)
 #define USART2_DR REG(0x40004404u)
@@ -167,5 +185,22 @@
 #define DMA2_S0NDTR REG(0x40026414u)
 #define DMA2_S0PAR REG(0x40026418u)
 #define DMA2_S0M0AR REG(0x4002641Cu)
+
+#define DMA2_HIFCR REG(0x4002640Cu)
+#define DMA2_HIFCR_CFEIF7 (1u << 22)
+#define DMA2_HIFCR_CDMEIF7 (1u << 24)
+#define DMA2_HIFCR_CTEIF7 (1u << 25)
+#define DMA2_HIFCR_CHTIF7 (1u << 26)
+#define DMA2_HIFCR_CTCIF7 (1u << 27)
+#define DMA2_S7CR REG(0x400264B8u)
+#define DMA2_S7CR_EN (1u << 0)
+#define DMA2_S7CR_TEIE (1u << 2)
+#define DMA2_S7CR_TCIE (1u << 4)
+#define DMA2_S7CR_DIR(value) ((value) << 6)
+#define DMA2_S7CR_MINC (1u << 10)
+#define DMA2_S7CR_CHSEL(value) ((value) << 25)
+#define DMA2_S7NDTR REG(0x400264BCu)
+#define DMA2_S7PAR REG(0x400264C0u)
+#define DMA2_S7M0AR REG(0x400264C4u)
 
 #endif

@@ -1,4 +1,4 @@
-"""A Pico on the end of a USB cable."""
+"""A Pico on the end of a USB cable, or of the wires to its UART."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -9,7 +9,7 @@ import numpy as np
 
 from dualrate.support.arrays import Floats
 from dualrate.support.errors import DualrateError
-from dualrate_hil.virtual_board import Wiring
+from dualrate_hil.virtual_board import BAUD_TOLERANCE, Wiring
 
 from .harness import FirmwareError, Harness
 from .usb import System, UsbHost
@@ -77,6 +77,8 @@ class Pico:
                 image_bytes=len(image),
                 adc_pins=[int(pin.removeprefix("GP")) for pin in wiring.adc_pins],
                 rate_hz=wiring.rate_hz,
+                uart_baud=wiring.uart_baud,
+                baud_tolerance=BAUD_TOLERANCE,
                 **asdict(hardware or Hardware()),
             )
         except BaseException:
@@ -104,8 +106,8 @@ class Pico:
             self._unread += self._harness.ask("run", seconds=end_s - self.time_s, reading=False)[1]
         self._open_if_new()
 
-    def write(self, data: bytes) -> None:
-        self._harness.ask("write", data)
+    def write(self, data: bytes, framing_errors: bool = False) -> None:
+        self._harness.ask("write", data, framing_errors=framing_errors)
 
     def run(self, seconds: float, reading: bool = True) -> bytes:
         end_s = self.time_s + seconds
@@ -125,6 +127,14 @@ class Pico:
     def edges(self) -> list[tuple[float, int, bool]]:
         """The time, pin and new level of each change of an output since the last call."""
         return [(time_s, pin, bool(high)) for time_s, pin, high in self._harness.ask("edges")[0]["edges"]]
+
+    def uart_byte_times(self) -> Floats:
+        """When each byte since the last call had left the UART's pin."""
+        return np.frombuffer(self._harness.ask("uart_byte_times")[1], np.float64)
+
+    def uart_overruns(self) -> int:
+        """How many bytes reached the UART while its FIFO was full."""
+        return int(self._harness.ask("uart_overruns")[0]["overruns"])
 
     def packet_sizes(self) -> list[int]:
         """How many packets of 0 to 64 bytes the host has read."""

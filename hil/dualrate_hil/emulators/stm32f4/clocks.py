@@ -106,13 +106,13 @@ class Rcc(Peripheral):
         "CFGR": Register(0x08, 0x1C0F),
         "AHB1ENR": Register(0x30, 0x0060_0007),
         "APB1ENR": Register(0x40, 0x1002_0009),
-        "APB2ENR": Register(0x44, 0x100),
+        "APB2ENR": Register(0x44, 0x110),
         "CSR": Register(0x74, 0xFF00_0000, POWER_RESET),
     }
     GATES: ClassVar = {
         "AHB1ENR": {"GPIOA": 0, "GPIOB": 1, "GPIOC": 2, "DMA1": 21, "DMA2": 22},
         "APB1ENR": {"TIM2": 0, "TIM5": 3, "USART2": 17, "PWR": 28},
-        "APB2ENR": {"ADC1": 8, "ADC_Common": 8},
+        "APB2ENR": {"USART1": 4, "ADC1": 8, "ADC_Common": 8},
     }
 
     def __init__(self, core: Core, time: Time, part: Part, reset_flags: int, st_link_clock: bool) -> None:
@@ -120,7 +120,7 @@ class Rcc(Peripheral):
         self._core, self._time, self._part = core, time, part
         self._st_link_clock = st_link_clock
         self._hse_ready_s = self._pll_ready_s = math.inf
-        self._gated: dict[str, Peripheral] = {}
+        self._gated: list[Peripheral] = []
         self.values["CSR"] = reset_flags
         self.flash = Flash(time, part)
         self.power = Power(self)
@@ -129,7 +129,7 @@ class Rcc(Peripheral):
             setattr(self, f"read_{name.lower()}", lambda name=name: self._read_gates(name))
 
     def gate(self, peripherals: list[Peripheral]) -> None:
-        self._gated = {peripheral.name: peripheral for peripheral in peripherals}
+        self._gated = peripherals
         for name in self.GATES:
             self._read_gates(name)
 
@@ -139,8 +139,9 @@ class Rcc(Peripheral):
 
     def _read_gates(self, register: str) -> int:
         """A clock counts as running only once its register has been read back, as ST's errata ask."""
-        for name, bit in self.GATES[register].items():
-            self._gated[name].clocked = bool(field(self.values[register], bit))
+        for peripheral in self._gated:
+            if (bit := self.GATES[register].get(peripheral.name)) is not None:
+                peripheral.clocked = bool(field(self.values[register], bit))
         return self.values[register]
 
     @property

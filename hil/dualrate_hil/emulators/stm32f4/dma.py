@@ -1,4 +1,4 @@
-"""One stream of each DMA controller: DMA2's stream 0 from the ADC, and DMA1's stream 6 to USART2."""
+"""Two DMA streams: one from the ADC, and one to the USART."""
 
 from collections.abc import Callable
 from typing import ClassVar
@@ -8,7 +8,6 @@ from dualrate_hil.emulators.stm32f4.core import FIRST_IRQ, Core
 from dualrate_hil.emulators.stm32f4.image import RAM_START
 from dualrate_hil.emulators.stm32f4.usart import Usart
 
-STREAM6_EXCEPTION = FIRST_IRQ + 17
 _EN, _TCIE = 0x01, 0x10
 _HALF_FLAG, _COMPLETE_FLAG, _ALL_FLAGS = 0x10, 0x20, 0x3D
 # CHSEL, MSIZE, PSIZE, MINC, CIRC and DIR.
@@ -16,19 +15,17 @@ _ROUTE_BITS = 0x0E00_7DC0
 
 
 class _Stream(Peripheral):
-    NUMBER: ClassVar[int]
     ROUTE: ClassVar[int]
     """What its CR must hold in _ROUTE_BITS."""
-    DATA_REGISTER: ClassVar[int]
     ITEM_BYTES: ClassVar[int]
 
-    def __init__(self, name: str, base: int, core: Core) -> None:
-        super().__init__(name, base)
-        self._core = core
+    def __init__(self, core: Core, dma: int, number: int, data_address: int, registers: dict[str, Register]) -> None:
+        super().__init__(f"DMA{dma}", 0x4002_6000 + 0x400 * (dma - 1), registers)
+        self._core, self._stream, self._data_address = core, f"S{number}", data_address
         self.enabled = False
         self._flags = self._items = self._ram_offset = 0
         for register in ("NDTR", "PAR", "M0AR"):
-            name = f"S{self.NUMBER}{register}"
+            name = self._stream + register
             setattr(self, f"write_{name.lower()}", lambda value, name=name: self._configure(name, value))
 
     def _configure(self, name: str, value: int) -> None:
@@ -36,7 +33,7 @@ class _Stream(Peripheral):
         self.values[name] = value
 
     def _control(self, value: int) -> None:
-        stream = f"S{self.NUMBER}"
+        stream = self._stream
         changed = value ^ self.values[f"{stream}CR"]
         require(not (self.enabled and changed & ~_EN), f"{self.name}'s stream is configured while it is enabled")
         if value & changed & _EN:
@@ -45,7 +42,7 @@ class _Stream(Peripheral):
             room = len(self._core.ram) - self._items * self.ITEM_BYTES
             require(not self._flags, f"{self.name}'s stream is enabled before its flags are cleared")
             require(value & _ROUTE_BITS == self.ROUTE, f"{self.name}'s channel, direction or sizes are wrong")
-            require(self.values[f"{stream}PAR"] == self.DATA_REGISTER, f"{self.name} points at the wrong register")
+            require(self.values[f"{stream}PAR"] == self._data_address, f"{self.name} points at the wrong register")
             require(self._items and 0 <= self._ram_offset <= room, f"{self.name}'s buffer is empty or outside RAM")
             require(self._ram_offset % self.ITEM_BYTES == 0, f"{self.name}'s buffer is not aligned")
         elif changed & _EN:
@@ -55,7 +52,7 @@ class _Stream(Peripheral):
 
 
 class AdcStream(_Stream):
-    NUMBER, ROUTE, DATA_REGISTER, ITEM_BYTES = 0, 0x2D00, 0x4001_204C, 2
+    ROUTE, ITEM_BYTES = 0x2D00, 2
     REGISTERS: ClassVar = {
         "LIFCR": Register(0x08, _ALL_FLAGS),
         "S0CR": Register(0x10, _ROUTE_BITS | 0x3_0000 | _EN),
@@ -65,7 +62,7 @@ class AdcStream(_Stream):
     }
 
     def __init__(self, core: Core, before_access: Callable[[], None]) -> None:
-        super().__init__("DMA2", 0x4002_6400, core)
+        super().__init__(core, 2, 0, 0x4001_204C, self.REGISTERS)
         self._before_access = before_access
         self._halfwords = core.ram.data.cast("H")
 
@@ -86,38 +83,44 @@ class AdcStream(_Stream):
 
 
 class UsartStream(_Stream):
-    NUMBER, ROUTE, DATA_REGISTER, ITEM_BYTES = 6, 0x0800_0440, 0x4000_4404, 1
-    REGISTERS: ClassVar = {
-        "HIFCR": Register(0x0C, _ALL_FLAGS << 16),
-        "S6CR": Register(0xA0, _ROUTE_BITS | _TCIE | 0x4 | _EN),
-        "S6NDTR": Register(0xA4, 0xFFFF),
-        "S6PAR": Register(0xA8),
-        "S6M0AR": Register(0xAC),
-    }
+    """Stream 6 or 7, whose flags are in HIFCR."""
+
+    ROUTE, ITEM_BYTES = 0x0800_0440, 1
 
     def __init__(self, core: Core, usart: Usart) -> None:
-        super().__init__("DMA1", 0x4002_6000, core)
-        self._usart = usart
-        core.lines[STREAM6_EXCEPTION] = self._interrupting
+        route = usart.route
+        self._flags_bit = {6: 16, 7: 22}[route.stream]
+        name, offset = f"S{route.stream}", 0x10 + 0x18 * route.stream
+        registers = {
+            "HIFCR": Register(0x0C, _ALL_FLAGS << self._flags_bit),
+            f"{name}CR": Register(offset, _ROUTE_BITS | _TCIE | 0x4 | _EN),
+            f"{name}NDTR": Register(offset + 4, 0xFFFF),
+            f"{name}PAR": Register(offset + 8),
+            f"{name}M0AR": Register(offset + 12),
+        }
+        super().__init__(core, route.dma, route.stream, usart.base + usart.registers["DR"].offset, registers)
+        self._usart, self._exception = usart, FIRST_IRQ + route.stream_irq
+        setattr(self, f"write_{name.lower()}cr", self._write_control)
+        core.lines[self._exception] = self._interrupting
 
-    def write_s6cr(self, value: int) -> None:
+    def _write_control(self, value: int) -> None:
         require(not self.enabled, "changing a transfer to the USART on its way is not modelled")
         self._control(value)
         if self.enabled:
             self._core.schedule(self._complete, self._usart.book_line(self._items))
 
     def write_hifcr(self, value: int) -> None:
-        self._flags &= ~field(value, 16, 6)
+        self._flags &= ~field(value, self._flags_bit, 6)
 
     def _complete(self) -> None:
         """Memory is read at the end, so firmware that reuses it too soon sends the wrong bytes."""
         self._usart.line.send(self._core.ram[self._ram_offset : self._ram_offset + self._items].tobytes())
-        self.values["S6CR"] &= ~_EN
-        self.values["S6NDTR"] = 0
+        self.values[f"{self._stream}CR"] &= ~_EN
+        self.values[f"{self._stream}NDTR"] = 0
         self.enabled = False
         self._flags |= _HALF_FLAG | _COMPLETE_FLAG
         if self._interrupting():
-            self._core.pend(STREAM6_EXCEPTION)
+            self._core.pend(self._exception)
 
     def _interrupting(self) -> bool:
-        return bool(self._flags & _COMPLETE_FLAG and self.values["S6CR"] & _TCIE)
+        return bool(self._flags & _COMPLETE_FLAG and self.values[f"{self._stream}CR"] & _TCIE)

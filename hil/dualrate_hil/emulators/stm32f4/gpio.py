@@ -6,6 +6,7 @@ from typing import ClassVar
 from dualrate_hil.emulators.stm32f4.bus import Peripheral, Register, field, require
 
 OUTPUT, ALTERNATE, ANALOG = 1, 2, 3
+_PULL_UP = 1
 # The debugger's pins: which bits are theirs, and what MODER and PUPDR hold there.
 _DEBUG_PINS = {"A": (0xFC00_0000, 0xA800_0000, 0x6400_0000), "B": (0x3C0, 0x280, 0x100), "C": (0, 0, 0)}
 
@@ -16,6 +17,7 @@ class Gpio(Peripheral):
         "PUPDR": Register(0x0C),
         "BSRR": Register(0x18),
         "AFRL": Register(0x20),
+        "AFRH": Register(0x24),
     }
 
     def __init__(self, letter: str, before_change: Callable[[], None]) -> None:
@@ -42,4 +44,8 @@ class Gpio(Peripheral):
         return self.mode(pin) == OUTPUT and bool(field(self._outputs, pin))
 
     def has_function(self, pin: int, function: int) -> bool:
-        return self.mode(pin) == ALTERNATE and field(self.values["AFRL"], 4 * pin, 4) == function
+        functions = self.values["AFRH"] << 32 | self.values["AFRL"]
+        return self.mode(pin) == ALTERNATE and field(functions, 4 * pin, 4) == function
+
+    def is_pulled_up(self, pin: int) -> bool:
+        return field(self.values["PUPDR"], 2 * pin, 2) == _PULL_UP

@@ -14,7 +14,7 @@ from dualrate_hil.emulators.stm32f4.gpio import Gpio
 from dualrate_hil.emulators.stm32f4.image import read_image
 from dualrate_hil.emulators.stm32f4.system import Nvic, SystemControl, SysTick
 from dualrate_hil.emulators.stm32f4.timers import CompareTimer, TriggerTimer
-from dualrate_hil.emulators.stm32f4.usart import Line, Usart
+from dualrate_hil.emulators.stm32f4.usart import TO_HEADERS, TO_ST_LINK, Line, Usart
 from dualrate_hil.virtual_board import Wiring
 
 LED_PIN, TEST_PIN = 5, 10
@@ -42,7 +42,7 @@ class Nucleo:
         self.core = Core(read_image(wiring.image), self._part.ram_bytes, wait_states)
         self.time = clocks.Time(self.core)
         self.bus = Bus(self.core)
-        self.line = Line()
+        self.line = Line(wiring.uart_baud)
         # Only a power cycle clears the debug unit, so `_assemble` does not make it anew.
         self._debug = Peripheral("DBG", 0xE004_2000, {"DBGMCU_CR": Register(4, 0b111)})
         self._play_asked = self._cued = self._playing = False
@@ -134,7 +134,9 @@ class Nucleo:
         self._ports = {letter: Gpio(letter, lambda: self.adc.catch_up()) for letter in "ABC"}
         trigger_timer = TriggerTimer(core, rcc, lambda cycle: self.adc.trigger(cycle), self._timer_started)
         self.adc: Adc = Adc(core, time, self._ports, trigger_timer.catch_up, self._sample)
-        self.usart = Usart(core, time, rcc, self._ports["A"], self.line)
+        # Only the USART that the host is wired to is there, so firmware that uses the other is refused.
+        route = TO_HEADERS if self._wiring.uart_baud else TO_ST_LINK
+        self.usart = Usart(core, time, rcc, self._ports, route, self.line)
         watchdog = clocks.Watchdog(core, time, lambda: self._request_reset(clocks.WATCHDOG_RESET))
         peripherals: list[Peripheral] = [
             *(rcc, rcc.flash, rcc.power, watchdog),

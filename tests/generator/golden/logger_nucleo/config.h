@@ -21,6 +21,8 @@
 /* From one channel's conversion to the next's, as the stream's header states it. */
 #define SKEW_CYCLES 0u
 
-#define BAUD 460800u
+/* Whether the stream goes to the headers, in place of the ST-LINK. */
+#define LINK_UART 0
+#define BAUD      460800u
 
 #endif

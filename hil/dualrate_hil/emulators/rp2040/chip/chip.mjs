@@ -5,6 +5,7 @@ import { Flash, callRom, readRom } from "./flash.mjs";
 import { Nvic } from "./nvic.mjs";
 import { Pins } from "./pins.mjs";
 import { Adc, Dma, Pwm } from "./sampling.mjs";
+import { Uart } from "./uart.mjs";
 import { UsbController } from "./usb_controller.mjs";
 import { UsbHost } from "./usb_host.mjs";
 
@@ -84,6 +85,7 @@ export class Chip {
         [0x40028000, (this.systemPll = new Pll(this, "PLL_SYS"))],
         [0x4002c000, (this.usbPll = new Pll(this, "PLL_USB"))],
         [0x40030000, busctrl],
+        [0x40034000, (this.uart = new Uart(this))],
         [0x4004c000, (this.adc = new Adc(this))],
         [0x40050000, (this.pwm = new Pwm(this))],
         [0x40054000, new MicrosecondTimer(this)],

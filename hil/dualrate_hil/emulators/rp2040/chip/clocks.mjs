@@ -19,6 +19,7 @@ export const RESET_BIT = {
   PWM: 14,
   SYSINFO: 19,
   TIMER: 21,
+  UART0: 22,
   USBCTRL: 24,
 };
 const ALL_BLOCKS = 0x1ffffff;
@@ -57,8 +58,8 @@ export class Resets extends Block {
   }
 
   unclocked() {
-    const { usbHz, adcHz } = this.chip.clocks;
-    return (usbHz ? 0 : 1 << RESET_BIT.USBCTRL) | (adcHz ? 0 : 1 << RESET_BIT.ADC);
+    const { usbHz, adcHz, periHz } = this.chip.clocks;
+    return (usbHz ? 0 : 1 << RESET_BIT.USBCTRL) | (adcHz ? 0 : 1 << RESET_BIT.ADC) | (periHz ? 0 : 1 << RESET_BIT.UART0);
   }
 
   isDone(bit) {
@@ -144,6 +145,7 @@ export class Clocks extends Block {
       });
     this.ref = this.define(0x30, "CLK_REF_CTRL", { bits: 2, written });
     this.sys = control(0x3c, "CLK_SYS", 1);
+    this.peri = control(0x48, "CLK_PERI", 1 << 11);
     this.usb = control(0x54, "CLK_USB", 1 << 11);
     this.adc = control(0x60, "CLK_ADC", 1 << 11);
     for (const offset of [0x34, 0x40, 0x58, 0x64]) {
@@ -160,6 +162,8 @@ export class Clocks extends Block {
     const gated = (control) => (control & (1 << 11) ? [usbPll.hz, systemPll.hz, RING_HZ][(control >> 5) & 7] : null);
     this.refHz = this.ref.value ? (crystal.stable ? CRYSTAL_HZ : 0) : RING_HZ;
     this.sysHz = this.sys.value & 1 ? [systemPll.hz, usbPll.hz][this.sys.value >> 5] : this.refHz;
+    demand(!(this.peri.value & 0xe0), "CLK_PERI is modelled only on the CPU's clock");
+    this.periHz = this.peri.value ? this.sysHz : null;
     this.usbHz = gated(this.usb.value);
     this.adcHz = gated(this.adc.value);
     demand(this.refHz && this.sysHz, "the CPU was left on a clock that is not running");

@@ -23,13 +23,18 @@ const commands = {
   },
   // Returns early if the device comes or goes.
   run({ seconds, reading }) {
-    chip.host.reading = reading;
+    const isOnUart = chip.options.uart_baud !== null;
+    chip.uart.line.reading = reading;
+    chip.host.reading = reading && !isOnUart;
     chip.host.nudge();
     chip.runUntil(chip.now + Math.ceil(seconds * TIME_HZ));
     chip.host.reading = false;
-    return chip.host.take();
+    return isOnUart ? chip.uart.line.take() : chip.host.take();
   },
-  write: (_, payload) => chip.host.write(payload),
+  write: ({ framing_errors }, payload) =>
+    chip.options.uart_baud === null ? chip.host.write(payload) : chip.uart.fromHost(payload, framing_errors),
+  uart_byte_times: () => Buffer.from(Float64Array.from(chip.uart.line.byteTimes.splice(0)).buffer),
+  uart_overruns: () => ({ overruns: chip.uart.line.overruns }),
   play: () => chip.pins.cue(),
   conversion_times: () => Buffer.from(Float64Array.from(chip.pins.conversions.splice(0)).buffer),
   edges: () => ({ edges: chip.pins.edges.splice(0) }),

@@ -1,0 +1,117 @@
+"""Each board's image with its stream on a header pin, in its emulator."""
+
+from contextlib import closing
+from functools import cache
+
+import numpy as np
+import pytest
+
+import dualrate
+from dualrate.format import commands
+from dualrate.format.decoder import FrameDecoder
+from dualrate.format.frames import Data, End, Header, Status
+from dualrate.link.boards import UART_BAUDS
+from dualrate_gen.boards import load_board
+from dualrate_gen.emitter import emit
+from dualrate_gen.model import run_model
+from dualrate_gen.recordings import Recording
+from dualrate_hil.checking import check
+from dualrate_hil.project import open_project
+from dualrate_hil.serving import serve, start_emulator
+from dualrate_hil.virtual_board import BAUD_TOLERANCE
+from support import designs, platformio
+from support.hil import BOARDS, of_kind
+
+pytestmark = pytest.mark.xdist_group("uart")
+
+RUN_ID = 0x1234
+SLOW = {"link": "uart", "baud": 9600, "rate_hz": 2000, "bitrate": 6912, "buffer_bytes": 4096, "frame_values": 256}
+
+
+@pytest.fixture(scope="module")
+def build(tmp_path_factory):
+    @cache
+    def build(make, board, **settings):
+        emit(make(board, **settings), folder := tmp_path_factory.mktemp(board))
+        platformio.build(folder)
+        return open_project(folder)
+
+    return build
+
+
+def play(board, ticks, max_s, step_s):
+    """The stream of one restart, and how many of its bytes had come after each step."""
+    board.run(0.05)
+    board.write(commands.restart(0, RUN_ID, length=ticks))
+    board.play()
+    decoder, stream, counts, frames = FrameDecoder(), b"", [], []
+    while not of_kind(End, frames):
+        assert len(counts) * step_s < max_s, "the stream did not end"
+        frames = decoder.push(sent := board.run(step_s))
+        stream += sent
+        counts.append(len(stream))
+    return stream, np.array(counts)
+
+
+def assert_is_the_models(stream, plan, codes):
+    frames = FrameDecoder().push(stream)
+    frames = frames[[isinstance(frame, Header) and frame.run_id == RUN_ID for frame in frames].index(True) :]
+    modelled = FrameDecoder().push(run_model(plan, codes, run_id=RUN_ID))
+    assert of_kind(Header | Data | End, frames) == of_kind(Header | Data | End, modelled)
+    status = of_kind(Status, frames)[-1]
+    assert (status.dropped, status.missed) == (0, 0)
+
+
+def peak_baud(counts, step_s, steps):
+    return 10 * (counts[steps:] - counts[:-steps]).max() / (steps * step_s)
+
+
+@pytest.mark.parametrize("board", BOARDS)
+def test_at_9600_baud_the_stream_is_the_models_and_saved_credit_drops_nothing(build, board):
+    project = build(designs.coded, board, **SLOW)
+    codes = np.concatenate([np.full(12_000, 2048), designs.full_scale_noise(6000)])
+    with closing(start_emulator(project, codes)) as emulated:
+        stream, counts = play(emulated, len(codes), 20, 0.1)
+        ticks = emulated.conversion_times() * project.plan.timing.rate_hz
+    assert_is_the_models(stream, project.plan, codes)
+    np.testing.assert_allclose(ticks[: len(codes)], np.arange(len(codes)), atol=1e-4)
+    assert peak_baud(counts, 0.1, 30) == pytest.approx(9600, rel=0.015)
+    backlog = counts[-1] - counts[round(10 * len(codes) / SLOW["rate_hz"])]
+    assert backlog > project.plan.design.max_credit_bytes / 2, "the burst must spend the credit"
+
+
+@pytest.mark.parametrize("board", ["pico", "nucleo_f401re"])
+def test_at_the_highest_rate_the_line_stays_busy_and_noise_on_rx_disturbs_nothing(build, board):
+    project = build(designs.logger, board, link="uart", baud=2_000_000, rate_hz=200_000)
+    codes = designs.full_scale_noise(20_000)
+    with closing(start_emulator(project, codes)) as emulated:
+        run, noise = emulated.run, np.random.default_rng(0)
+
+        def run_with_noise(seconds):
+            emulated.write(noise.bytes(100), framing_errors=True)
+            return run(seconds)
+
+        emulated.run = run_with_noise
+        stream, counts = play(emulated, len(codes), 1, 0.01)
+    assert_is_the_models(stream, project.plan, codes)
+    assert peak_baud(counts, 0.01, 12) == pytest.approx(2_000_000, rel=0.025)
+
+
+@pytest.mark.parametrize("board", BOARDS)
+def test_every_baud_rate_fits_the_divider(board):
+    """The Pico's divider counts quarters of a cycle in a bit, and the Nucleos' whole cycles."""
+    steps, lowest, highest = (4, 64, 0xFFFF * 64) if board == "pico" else (1, 16, 0xFFFF)
+    for baud in UART_BAUDS:
+        exact = steps * load_board(board).cpu_hz / baud
+        assert lowest <= round(exact) <= highest and abs(round(exact) / exact - 1) < BAUD_TOLERANCE / 2
+
+
+@pytest.mark.parametrize("board", ["pico", "nucleo_f411re"])
+def test_a_served_board_at_2400_baud_is_captured_and_passes_the_check(build, board, tmp_path):
+    project = build(designs.logger, board, link="uart", baud=2400, rate_hz=100)
+    codes = designs.bursts(400)
+    with serve(project.folder, Recording(codes, 100), on="emulator") as server:
+        dualrate.capture(server.port, tmp_path / "run.dr")
+        verdict = check(project.folder, server.port, seconds=0.1)
+    np.testing.assert_array_equal(dualrate.read_capture(tmp_path / "run.dr", estimator=None).codes, codes)
+    assert verdict.passed, str(verdict)
