@@ -80,9 +80,10 @@ void dr_flush(dr_engine *engine);
  * Context: exclusive. Cost: under 100 cycles. */
 void dr_finish(dr_engine *engine);
 
-/* Sets the byte that tells this run's frames from those of earlier runs, in a design with a bit rate, an
- * error bound or several channels. A count of power-ups is a good one. Call it after dr_start, before any dr_read.
+/* Sets the byte that tells this run's frames from those of earlier runs, in version 2 of the stream.
+ * A count of power-ups is a good one. Call it after dr_start, before any dr_read.
  * Otherwise the header waits for the first codes, up to a second, and their noise sets the tag.
+ * An input with no noise then gives the same tag each time.
  * Context: sender. Cost: a few cycles. */
 void dr_set_run_tag(dr_engine *engine, uint8_t tag);
 

@@ -211,16 +211,22 @@ DR_INLINE bool has_work(const dr_engine *engine)
 }
 
 /* After a power-up, the noise in the first codes makes this run's tag differ from the last one's. */
-DR_COLD static void choose_run_tag(dr_tx *tx, const dr_frame *frame)
+DR_COLD static void choose_run_tag(dr_engine *engine, const dr_frame *frame)
 {
+    const uint32_t count = frame->value_count;
     uint32_t crc = UINT32_MAX;
 
     for (uint32_t channel = 0u; channel < DR_CHANNELS; channel++) {
-        for (uint32_t i = 0u; i < frame->value_count; i++) {
+        for (uint32_t i = 0u; i < count; i++) {
             crc = dr_crc_step(crc, (uint32_t)frame->values[channel][DR_FRAME_HISTORY + i]);
         }
+#ifdef DR_CODEC_HAS_BANKS
+        for (uint32_t i = 0u; i < DR_FILTER_HISTORY + DR_BLOCK_TICKS; i++) { /* the latest codes */
+            crc = dr_crc_step(crc, (uint32_t)engine->codec.banks[channel].samples[i] >> DR_SAMPLE_FRACTION_BITS);
+        }
+#endif
     }
-    tx->run_tag = (uint8_t)crc;
+    engine->tx.run_tag = (uint8_t)crc;
 }
 
 /* Does the most urgent piece of work. No piece writes more than DR_MIN_BUFFER_BYTES. */
@@ -237,8 +243,9 @@ static void work(dr_engine *engine)
         report_is_next = frame == NULL || dr_before(engine->queue.report.frames, frame->counters.frames);
     }
     if (!tx->header_sent) {
-        if (DR_STREAM_VERSION > 1 && tx->awaits_run_tag && frame != NULL) {
-            choose_run_tag(tx, frame);
+        if (DR_STREAM_VERSION > 1 && tx->awaits_run_tag) {
+            /* A long frame is still open when the first status is due. Codes that arrive meanwhile do no harm. */
+            choose_run_tag(engine, frame != NULL ? frame : engine->queue.open);
         }
         dr_tx_header(engine);
     } else if (tx->describe_asked) {

@@ -84,3 +84,10 @@ def test_well_sealed_random_commands_never_hurt_the_engine(engine, seed):
             play(random.integers(300), 9),
         ]
     assert engine.run(CODES, *script, restart(CODES), play(len(CODES), 9)).endswith(run_model(engine.plan, CODES))
+
+
+@pytest.mark.parametrize("make", [designs.logger, designs.lookback])
+def test_noise_sets_the_run_tag_even_if_the_first_frame_outlasts_the_first_status(make, tmp_path):
+    slow = CompiledEngine(make(rate_hz=200, frame_age_s=4, link="uart"), tmp_path)
+    noises = [np.rint(np.random.default_rng(seed).normal(2000, 0.7, 900)) for seed in range(8)]
+    assert len({frames_of(slow.run(codes, play(900, 16)), Header)[0].run_tag for codes in noises}) >= 7

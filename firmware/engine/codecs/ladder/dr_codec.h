@@ -12,6 +12,7 @@
 #define DR_CODEC_HISTORY 8u   /* for the predictor */
 #define DR_INTERVAL_TICKS 16u /* the decision interval: the shortest stretch that gets a rate of its own */
 #define DR_INTERVALS (DR_BLOCK_TICKS / DR_INTERVAL_TICKS)
+#define DR_CODEC_HAS_BANKS    /* so a frame's values may be too smooth to set the run tag */
 #define DR_FILTER_HISTORY (DR_TAPS - 2u)
 #define DR_STEP_PAIRS 2u /* the pairs of samples that one call of dr_push filters */
 /* The codes of the next block that arrive while dr_push is still filtering level 1 of this one. */
