@@ -83,8 +83,9 @@ def test_damage_inside_the_stream_is_still_reported(tmp_path):
     frames = frames_of(plan_of())
     path = logged(tmp_path, BANNER, *frames[:5], b"noise\0", *frames[5:])
     first = len(b"".join([BANNER, *frames[:5]]))
-    with pytest.warns(dualrate.DualrateWarning, match=f"5 bytes belong to no valid frame, the first at byte {first}"):
+    with pytest.warns(dualrate.DualrateWarning) as told:
         dualrate.info(path)
+    assert f"5 bytes belong to no valid frame, the first at byte {first}" in str(told[-1].message)
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -120,6 +120,13 @@ class TestWithoutATagToTell:
             assert outline(path) == [(False, []), (True, [])]
             np.testing.assert_array_equal(dualrate.read_capture(path, estimator=None).codes, clipping)
 
+    def test_with_no_other_evidence_the_break_is_named(self, tmp_path, link):
+        plan = plan_of("logger", link=link)
+        old, new = power_up(plan, OLD, 7), power_up(plan, NEW, 7)
+        path, cut = written_over(tmp_path, [], [*new[:9], new[9][:30], old[9][30:], *old[10:]]), len(b"".join(new[:9]))
+        with pytest.warns(dualrate.DualrateWarning, match=f"break at byte {cut}. If this file was written over"):
+            assert outline(path) == [(False, [(1400, 1600)])]
+
     def test_lost_frames_are_still_gaps(self, tmp_path, link):
         frames = power_up(plan_of("logger", link=link), OLD, 7)
         kept = [frame for index, frame in enumerate(frames) if index % 10 != 7]

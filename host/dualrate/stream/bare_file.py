@@ -55,6 +55,14 @@ def warn_of_surroundings(path: Path, decoder: FrameDecoder, segments: list[Segme
         which = f"segments {older[0]} to {older[-1]} seem" if older[1:] else f"segment {older[0]} seems"
         unless = "; only --segment chooses from that" if len(older) < len(segments) else ""
         warn(f"{path}: {which} to be the remainder of an older file that was written over{unless}")
+    damage = (decoder.damaged_bytes and decoder.first_damage) or 0
+    for segment in segments:
+        # A link that loses bytes breaks a run in many places. Overwriting breaks it in one.
+        if segment.first_offset < damage < segment.last_offset and len(segment.losses) <= 1 and not segment.older:
+            warn(
+                f"{path}: segment {segment.number} has a break at byte {damage}. If this file was written over an "
+                "older one, what follows may be an older run that no tag tells apart"
+            )
     if late := [each for each in segments[1:] if each.joined and not each.older and not each.appended]:
         others = f", and {len(late) - 1} more lack theirs" if late[1:] else ""
         warn(
