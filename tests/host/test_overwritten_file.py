@@ -120,6 +120,19 @@ class TestWithoutATagToTell:
             assert outline(path) == [(False, []), (True, [])]
             np.testing.assert_array_equal(dualrate.read_capture(path, estimator=None).codes, clipping)
 
+    def test_a_frame_that_is_cut_where_the_old_run_has_its_own_of_that_number(self, tmp_path, link):
+        plan = plan_of("logger", link=link)
+        old, new = power_up(plan, OLD, 0), power_up(plan, NEW, 0)
+        path = written_over(tmp_path, [], [*new[:9], new[9][:30], old[8][-20:], *old[9:]])
+        assert outline(path) == [(False, []), (True, [])]
+        np.testing.assert_array_equal(dualrate.read_capture(path, estimator=None).codes, NEW[:1400])
+
+    @pytest.mark.parametrize("before", [0, 20])
+    def test_a_packet_that_a_radio_repeats_is_no_other_run(self, tmp_path, link, before):
+        frames = power_up(plan_of("logger", link=link), NEW, 7)
+        stream, edge = b"".join(frames), len(b"".join(frames[:9]))
+        assert outline(written_over(tmp_path, [], [stream[: edge + 30], stream[edge - before :]])) == [(False, [])]
+
     def test_with_no_other_evidence_the_break_is_named(self, tmp_path, link):
         plan = plan_of("logger", link=link)
         old, new = power_up(plan, OLD, 7), power_up(plan, NEW, 7)

@@ -7,7 +7,15 @@ from dataclasses import replace
 from itertools import islice
 
 from dualrate.format import frames, notes
-from dualrate.format.envelope import Kind, MalformedError, decode_frame, encode_frame, find_design_id
+from dualrate.format.envelope import (
+    CRC_BYTES,
+    BodyReader,
+    Kind,
+    MalformedError,
+    decode_frame,
+    encode_frame,
+    find_design_id,
+)
 from dualrate.format.frames import LAST_PART, Data, End, Header, Status, Unreadable
 from dualrate.format.notes import SIGNATURE, FileStart, Note, NoteKind
 
@@ -71,7 +79,7 @@ class FrameDecoder:
         """`damaged_bytes` at the last valid frame."""
         self._last_failed: tuple[int, bytes, int] | None = None
         """Since then, the last piece that looked like a frame: its offset, its bytes and its design id."""
-        self._tail = b""
+        self._tail = self._last_piece = b""
         self._in_later_version = False
         self._waiting: deque[tuple[int, bytes | Note]] = deque()
         self._waiting_bytes = 0
@@ -179,7 +187,7 @@ class FrameDecoder:
         kind, body = content
         try:
             if kind in _DESIGN_KINDS:
-                self._take_design_frame(offset, kind, body)
+                self._take_design_frame(offset, kind, body, piece)
             elif kind == Kind.HEADER:
                 self._take_header(offset, body)
             elif kind >= notes.FIRST_NOTE_KIND:
@@ -187,12 +195,15 @@ class FrameDecoder:
                 self.note_bytes += len(piece) + 1
         except MalformedError:
             self._count_damage(offset, len(piece))
+        self._last_piece = piece
         return True
 
-    def _take_design_frame(self, offset: int, kind: int, body: bytes) -> None:
+    def _take_design_frame(self, offset: int, kind: int, body: bytes, piece: bytes) -> None:
         header, damaged_before = self.header, self.damaged_bytes
         assert header
         frame = _parse_design_frame(kind, body, header)
+        if self._bare and self._waiting and isinstance(frame, Data):
+            frame.has_rival = self._follows_rival(frame, body, piece)
         self._reach_frame()
         self._header_parts = []
         if header.run_tag is not None and body[0] != header.run_tag:  # Another run, whose header was lost.
@@ -201,6 +212,19 @@ class FrameDecoder:
         if isinstance(frame, Status) and self.damaged_bytes > damaged_before:
             frame = replace(frame, after_damage=True)
         self._found.append((offset, frame))
+
+    def _follows_rival(self, frame: Data, body: bytes, piece: bytes) -> bool:
+        """Whether the bytes that wait start with this frame's tag, number and tick, and are not a repeated packet."""
+        cut, reader = self._waiting[0][1], BodyReader(frame.body)
+        if not isinstance(cut, bytes) or piece.startswith(cut) or cut.endswith(self._last_piece[-CRC_BYTES:]):
+            return False
+        for _ in ("number", "tick"):
+            reader.varint()
+        start = body[: len(body) - len(reader.rest())]
+        # After the code byte and the kind, COBS changes only the zeros.
+        return len(cut) > 2 + len(start) and all(
+            ours in (0, theirs) for ours, theirs in zip(start, cut[2:], strict=False)
+        )
 
     def _join_header(self, body: bytes) -> bytes | None:
         """Collect the parts of a header of version 2. Returns its body in one part, once all have come in order."""

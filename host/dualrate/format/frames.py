@@ -91,6 +91,8 @@ class Data:
     end_place: int = 0
     """With several channels, the subband codec may cut a tick's values between frames. These say how many values of
     the first tick, and of the end tick, come before the cut. `counts` has the samples that the frame completes."""
+    has_rival: bool = field(default=False, compare=False)
+    """In a bare file, another frame with this number and tick was cut short just before it."""
 
     @property
     def first_whole_tick(self) -> int:

@@ -34,7 +34,10 @@ class BareTimeline(Timeline):
         """Returns False for a frame that is held back."""
         if isinstance(frame, Data):
             last, self._last_data = self._last_data, frame
-            if last and (_skipped(last, frame.sequence) or not frame.follows(last)):
+            if last and frame.has_rival and self.segments[-1].frames:  # No run sends two frames of one number.
+                self._release()
+                self._begin(offset, self.segments[-1].header.stand_in())
+            elif last and (_skipped(last, frame.sequence) or not frame.follows(last)):
                 self._release()
                 if self._bare and self._would_be_a_gap(frame):
                     self._held, self._skips_only_ticks = [(offset, frame)], not _skipped(last, frame.sequence)
