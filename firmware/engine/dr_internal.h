@@ -207,6 +207,9 @@ static inline uint32_t dr_faults(const dr_counters *counters)
 
 /* ---- dr_rx.c ---- */
 
+/* Takes the bytes between two zeros out of their envelope, in place. Returns the length of the kind and the body,
+ * or 0 if they are no valid frame. */
+DR_COLD uint32_t dr_decode_frame(uint8_t *bytes, uint32_t length);
 /* Runs waiting test codes until a frame closes. Returns true once all are done. */
 DR_COLD bool dr_run_test_codes(dr_engine *engine);
 

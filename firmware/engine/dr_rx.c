@@ -44,6 +44,12 @@ static bool crc_is_valid(const uint8_t *bytes, uint32_t length)
     return crc == CRC_RESIDUE;
 }
 
+uint32_t dr_decode_frame(uint8_t *bytes, uint32_t length)
+{
+    length = cobs_decode(bytes, length);
+    return length > CRC_BYTES && crc_is_valid(bytes, length) ? length - CRC_BYTES : 0u;
+}
+
 static uint64_t get_varint(reader *body, uint32_t bits)
 {
     uint64_t number = 0u;
@@ -123,11 +129,11 @@ DR_COLD dr_command dr_receive(dr_engine *engine, uint8_t byte)
         }
         rx->length = dr_min(rx->length, DR_COMMAND_BYTES) + 1u;
     } else {
-        const uint32_t length = rx->length <= DR_COMMAND_BYTES ? cobs_decode(rx->bytes, rx->length) : 0u;
+        const uint32_t length = rx->length <= DR_COMMAND_BYTES ? dr_decode_frame(rx->bytes, rx->length) : 0u;
 
         rx->length = 0u;
-        if (length >= 2u + CRC_BYTES && crc_is_valid(rx->bytes, length)) {
-            command = parse(engine, rx->bytes, length - CRC_BYTES);
+        if (length >= 2u) {
+            command = parse(engine, rx->bytes, length);
         }
     }
     rx->command = (uint32_t)command;

@@ -4,6 +4,7 @@ import importlib
 import pkgutil
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from typing import Literal, Protocol
 
 from dualrate.link.boards import board_names
@@ -35,6 +36,7 @@ def serve(
     """Build and run the project in `folder` for as long as the block lasts.
 
     Each restart from the host plays the recording from tick 0, as fast as the host reads unless `realtime`.
+    In the emulator, a design that logs to flash first logs the recording with no host, and then loses its power.
     """
     if on not in ("native", "emulator"):
         raise DualrateError(f"cannot serve on {on}; choose native or emulator")
@@ -73,7 +75,6 @@ def start_emulator(project: Project, codes: Ints) -> VirtualBoard:
             f"the emulator needs the Python package {error.name}; install dualrate with its extra, [hil]"
         ) from error
     pins = tuple(channel.adc_pin or board.adc.pins[0] for channel in design.all_channels)
-    started: VirtualBoard = emulator.start(
-        Wiring(board.name, find_image(project), pins, codes, project.plan.timing.rate_hz, project.uart_baud)
-    )
+    wiring = Wiring(board.name, find_image(project), pins, codes, project.plan.timing.rate_hz, project.uart_baud)
+    started: VirtualBoard = emulator.start(replace(wiring, logs_first=design.link == "flash"))
     return started

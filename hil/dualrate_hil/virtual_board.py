@@ -25,6 +25,8 @@ class Wiring:
     """The grid's rate, as the board's timer achieves it."""
     uart_baud: int | None = None
     """The rate of a host that is wired to the UART on the headers. None if it is on USB."""
+    logs_first: bool = False
+    """Before the host meets it, the board logs the recording on a battery, and then loses its power."""
 
 
 class VirtualBoard(Protocol):

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from dualrate.support.lazy import on_first_use
 
 if TYPE_CHECKING:
+    from dualrate.capturing.downloading import download as download
     from dualrate.capturing.iterating import iter_port as iter_port
     from dualrate.capturing.to_file import capture as capture
     from dualrate.design import Design as Design
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from dualrate.support.errors import DualrateError as DualrateError, DualrateWarning as DualrateWarning
 else:
     _HOMES = {
+        "capturing.downloading": "download",
         "capturing.iterating": "iter_port",
         "capturing.to_file": "capture",
         "design": "Design",

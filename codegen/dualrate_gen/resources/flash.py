@@ -20,6 +20,8 @@ _HANDLING_S = 0.6e-3
 _MIN_DRAFT_WAIT_S = 0.1
 # The time that the flash may need to catch up with a burst. It is part of what a power cut may cost.
 _BACKLOG_S = 0.5
+# As in logger.c: how long the stream waits in RAM after a power-up.
+_HOLD_OFF_S = 1.0
 # For the programming that follows an erase, and for the main loop's delays.
 _MARGIN_S = 0.05
 
@@ -56,6 +58,8 @@ class LogTiming:
     """How long a byte waits for its page to fill, before it is saved in the journal instead."""
     loss_s: float
     """The most signal that a power cut costs."""
+    stall_s: float
+    """The longest time for which it takes nothing."""
     erased_bytes_per_second: float
     """What flash that was erased beforehand takes."""
     erasing_bytes_per_second: float
@@ -76,4 +80,7 @@ def log_timing(plan: Plan) -> LogTiming:
     step_s = _STEP_PAGES * page_s + 2 * record_s
     erasing_s = flash.erase_s * _STEP_PAGES * PAGE_BYTES / SECTOR_BYTES
     loss_s = delay_s + draft_wait_s + flash.erase_s + _MARGIN_S
-    return LogTiming(draft_wait_s, loss_s, step_bytes / step_s, step_bytes / (step_s + erasing_s))
+    stall_s = _HOLD_OFF_S + flash.erase_s + _MARGIN_S
+    return LogTiming(
+        draft_wait_s, max(loss_s, MAX_LOSS_S), stall_s, step_bytes / step_s, step_bytes / (step_s + erasing_s)
+    )

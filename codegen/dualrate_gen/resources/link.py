@@ -93,8 +93,14 @@ def erases_beforehand(plan: Plan) -> bool:
 
 def max_backlog_bytes(plan: Plan) -> int:
     """The bytes that may wait for the link. Those that wait for the flash would be lost in a power cut."""
-    spare = max(memory.buffer_bytes(plan, load_board(plan.design.board)) - memory.min_buffer_bytes(plan), 0)
-    return min(spare, flash.log_timing(plan).backlog_bytes) if plan.design.link == "flash" else spare
+    spare = memory.buffer_bytes(plan, load_board(plan.design.board)) - _min_buffer_bytes(plan)
+    return max(min(spare, flash.log_timing(plan).backlog_bytes) if plan.design.link == "flash" else spare, 0)
+
+
+def _min_buffer_bytes(plan: Plan) -> int:
+    """For one frame, and for what a steady stream brings while the flash takes nothing."""
+    stall_s = flash.log_timing(plan).stall_s if plan.design.link == "flash" else 0
+    return memory.min_buffer_bytes(plan) + math.ceil(stall_s * worst_bytes_per_second(plan))
 
 
 def max_safe_credit(plan: Plan, baud: int | None = None, *, early_frames: bool = True) -> int:
@@ -140,9 +146,13 @@ def check_link(plan: Plan, *, early_frames: bool) -> None:
         check_traffic(plan, worst_bytes_per_second(plan), "noise of full scale")
     elif design.max_error is None:
         check_traffic(plan, min_bytes_per_second(plan), "even its noise alone")
+    if (buffer_bytes := memory.buffer_bytes(plan, load_board(design.board))) < (needed := _min_buffer_bytes(plan)):
+        raise DualrateError(
+            f"a buffer of {buffer_bytes:,} bytes cannot hold the stream while the flash is busy, which takes "
+            f"{needed:,}; raise buffer_bytes or --max-ram, or lower the bit rate"
+        )
     if design.most_credit > max_safe_credit(plan, early_frames=early_frames):
         maximum = max_safe_credit(plan)
-        buffer_bytes = memory.buffer_bytes(plan, load_board(design.board))
         covers = f"{_carries(plan)}, and its {buffer_bytes:,} bytes of buffer cover a credit of {maximum:,} samples"
         if maximum < (needed := plan.sampler.min_credit(design)):
             raise DualrateError(

@@ -1,7 +1,7 @@
 /* Only the start-up code runs from flash. It copies the rest to RAM, where no cache can miss. */
 MEMORY
 {
-    FLASH (rx) : ORIGIN = 0x10000000, LENGTH = 2048K
+    FLASH (rx) : ORIGIN = 0x10000000, LENGTH = 124K /* the rest is the log's, so an upload leaves that alone */
     RAM (rwx)  : ORIGIN = 0x20000000, LENGTH = 256K
     STACK (rw) : ORIGIN = 0x20040000, LENGTH = 8K /* two banks that DMA never uses */
 }

@@ -16,6 +16,7 @@ from dualrate.support.terminal import quoted
 from dualrate.support.text import as_duration, with_prefix
 from dualrate_hil.checking.comparison import compare
 from dualrate_hil.checking.conversation import Conversation, SilenceError
+from dualrate_hil.checking.flash import check_flash
 from dualrate_hil.checking.live import sample_live
 from dualrate_hil.checking.vectors import Vector, make_vectors
 from dualrate_hil.checking.verdict import Finding, Verdict
@@ -75,6 +76,8 @@ def _steps(
     for done, vector in enumerate(vectors, 1):
         yield vector.name, partial(run_vector, vector)
         progress(done / (len(vectors) + 1))
+    if project.plan.design.link == "flash":
+        yield "flash", partial(check_flash, conversation.connection, project.board.name)
     pins = [channel.adc_pin for channel in project.plan.design.all_channels]
     yield "live", partial(sample_live, conversation, seconds, pins)
 

@@ -2,7 +2,7 @@
 
 import signal
 import sys
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -14,6 +14,7 @@ from dualrate.support.terminal import say
 from dualrate_gen.cli.recording_options import Reading, RecordingPath, takes_recording
 
 EXAMPLE = "Example: dualrate-hil serve node pump.wav --on emulator"
+_NO_FLASH = "This serves the stream alone. For a log to download, add --on emulator."
 
 
 class On(StrEnum):
@@ -42,11 +43,17 @@ def serve(
         raise DualrateError(
             "serve needs a pseudo-terminal, which Windows lacks; run it in WSL, or use dualrate-gen simulate"
         )
+    from dualrate_hil.project import open_project
     from dualrate_hil.serving import serve
 
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, signal.default_int_handler)
-    with suppress(KeyboardInterrupt), serve(folder, reading.read(path), on=on.value, realtime=realtime) as server:
+    with suppress(KeyboardInterrupt), ExitStack() as stack:
+        recording, logs = reading.read(path), open_project(folder).plan.design.link == "flash"
+        if logs:
+            say("Logging the recording with no computer." if on is On.emulator else _NO_FLASH)
+        server = stack.enter_context(serve(folder, recording, on=on.value, realtime=realtime))
+        command = "download" if logs and on is On.emulator else "capture"
         print(server.port, flush=True)
-        say(f"Serving until Ctrl-C.\nNext, in another terminal: dualrate capture {server.port} -o run.dr")
+        say(f"Serving until Ctrl-C.\nNext, in another terminal: dualrate {command} {server.port} -o run.dr")
         server.wait()

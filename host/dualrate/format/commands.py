@@ -33,5 +33,10 @@ def test_codes(codes: Iterable[int]) -> bytes:
     return _command(Kind.TEST_CODES, struct.pack(f"<{len(listed)}H", *listed))
 
 
+def for_flash(kind: Kind, first: int, second: int = 0) -> bytes:
+    """One of the Pico's commands for its flash. Each has two numbers."""
+    return _command(kind, struct.pack("<II", first, second))
+
+
 def _command(kind: Kind, body: bytes = b"") -> bytes:
     return b"\0" + encode_frame(kind, bytes([COMMAND_VERSION]) + body)

@@ -30,10 +30,15 @@ class Kind(IntEnum):
     DATA = 0x04
     LIMITED_DATA = 0x05
     HELD_DATA = 0x06
+    FLASH_PAGE = 0x10
+    FLASH_TEST_RESULT = 0x11
     DESCRIBE = 0x20
     RESTART = 0x21
     FLUSH = 0x22
     TEST_CODES = 0x23
+    READ_FLASH = 0x30
+    ERASE_LOG = 0x31
+    TEST_FLASH = 0x32
 
 
 class MalformedError(ValueError):

@@ -156,8 +156,7 @@ def open_port(
     if baud is not None and (baud == _REBOOT_BAUD or not 0 < baud <= _MAX_BAUD):
         problem = "would put a Pico into its boot loader" if baud == _REBOOT_BAUD else "is not a baud rate"
         raise DualrateError(f"--baud {baud} {problem}; leave it out, or give the design's, such as {usual_bauds()[0]}")
-    if not timeout_s > 0:
-        raise DualrateError(f"--timeout {timeout_s:g} is not a time to wait; give a positive number of seconds")
+    check_timeout(timeout_s)
     device, identity = only_board() if port is None else port, None
     if not is_pseudo_terminal(os.path.realpath(device)):
         try:
@@ -180,6 +179,11 @@ def _answered(
         connection.close()
         raise
     return connection
+
+
+def check_timeout(timeout_s: float) -> None:
+    if not timeout_s > 0:
+        raise DualrateError(f"--timeout {timeout_s:g} is not a time to wait; give a positive number of seconds")
 
 
 def is_pseudo_terminal(device: str) -> bool:

@@ -7,6 +7,7 @@
 #define MAX_BYTES_PER_PASS 256u
 
 #define WINDOWS_PER_FLASH 20u
+#define WINDOWS_PER_BLINK 10u
 
 dr_engine engine;
 
@@ -30,7 +31,8 @@ static void execute_commands(void)
     }
 }
 
-/* Reports the load of each window. The LED flashes as a sign of life, and after a window in which the ADC sped up. */
+/* Reports the load of each window. The LED flashes as a sign of life, and after a window in which the ADC sped up.
+ * Once the link has stopped, it blinks evenly instead. */
 static void show_activity(void)
 {
     static uint32_t windows_to_flash;
@@ -46,7 +48,8 @@ static void show_activity(void)
     interrupts_off();
     dr_report_load(&engine, permille);
     interrupts_on();
-    board_set_led(sped_up || windows_to_flash == 0);
+    board_set_led(link_stopped() ? windows_to_flash % WINDOWS_PER_BLINK < WINDOWS_PER_BLINK / 2u
+                                 : sped_up || windows_to_flash == 0);
     windows_to_flash = (windows_to_flash == 0 ? WINDOWS_PER_FLASH : windows_to_flash) - 1u;
     sped_up = false;
 }

@@ -49,4 +49,7 @@ void link_send(void);
  * or send, and whatever dr_unsent says, will either raise an interrupt or can wait for one. */
 bool link_idle(void);
 
+/* Whether the link will take no more of the stream, as when a log is full. */
+bool link_stopped(void);
+
 #endif

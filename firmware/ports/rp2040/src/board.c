@@ -1,6 +1,7 @@
 /* Pins, the watchdog and the ways out of the program. */
 #include "chip.h"
 #include "config.h"
+#include "logger.h"
 #include "port.h"
 #include "uart.h"
 #include "usb.h"
@@ -10,6 +11,8 @@
 
 /* High keeps the Pico's regulator from saving power in bursts, whose ripple reaches the ADC's reference. */
 #define STEADY_SUPPLY_PIN 23u
+
+#define VBUS_PIN 24u
 
 /* A Pico has a third of its supply, VSYS, on this pin. That is 1.8 to 5.5 V, and these limits are 1.5 and 6 V. */
 #define VSYS_PIN 29u
@@ -139,6 +142,7 @@ dr_cause board_start(void)
     SET_BITS(RESETS_RESET, RESETS_RESET_USBCTRL | RESETS_RESET_ADC | RESETS_RESET_PWM | RESETS_RESET_DMA);
 
     start_pins();
+    flash_start();
     flash_read_id(id);
     while (!clocks_start()) {
         start_led_and_supply_pins();
@@ -158,6 +162,9 @@ dr_cause board_start(void)
     uart_start();
 #endif
     usb_start(id);
+    if (LINK_FLASH) {
+        logger_start();
+    }
     return cause;
 }
 
@@ -168,14 +175,20 @@ void board_set_led(bool lit) { set_pin(LED_PIN, lit); }
 
 void board_set_test_pin(bool high) { set_pin(TEST_PIN, high); }
 
+bool board_has_usb_power(void) { return is_plain_pico && (SIO_GPIO_IN & (1u << VBUS_PIN)); }
+
 /* Arm's reset request would restart only this core, and leave USB and DMA running. */
-void fault_handler(void)
+__attribute__((noreturn)) static void reset_chip(uint32_t note)
 {
-    NOTE = NOTE_FAULT;
+    NOTE = note;
     SET_BITS(WATCHDOG_CTRL, WATCHDOG_CTRL_TRIGGER);
     for (;;) {
     }
 }
+
+void board_restart(void) { reset_chip(0); }
+
+void fault_handler(void) { reset_chip(NOTE_FAULT); }
 
 static uintptr_t rom_pointer(uintptr_t address)
 {

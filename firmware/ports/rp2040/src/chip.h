@@ -6,9 +6,9 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "flash.h"
 #include "rp2040.h"
 
-#define FLASH_ID_BYTES 8u
 #define FIRST_ADC_PIN 26u
 #define LAST_ADC_PIN 29u
 
@@ -36,8 +36,14 @@ static inline void wait_us(uint32_t duration_us)
  * Returns false, with the CPU and the ADC on the ring oscillator, if the crystal does not start or a PLL does not lock. */
 bool clocks_start(void);
 
-/* Reads the flash chip's unique id. From then on the flash is no longer mapped. */
-void flash_read_id(uint8_t id[FLASH_ID_BYTES]);
+/* dr_read, for the one engine. */
+size_t read_stream(uint8_t *bytes, size_t size);
+
+/* Whether the USB cable brings power. Always false on a Pico W, where only the radio chip can tell. */
+bool board_has_usb_power(void);
+
+/* As after a power-up. */
+__attribute__((noreturn)) void board_restart(void);
 
 __attribute__((noreturn)) void enter_boot_loader(void);
 
@@ -45,6 +51,7 @@ __attribute__((noreturn)) void enter_boot_loader(void);
 void reset_handler(void);
 void fault_handler(void);
 void sampler_handler(void);
+void alarm_handler(void);
 void usb_handler(void);
 
 #endif

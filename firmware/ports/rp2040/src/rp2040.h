@@ -12,6 +12,7 @@
 #define CLEAR_BITS(reg, bits) (CLEARER(reg) = (bits))
 #define ADDRESS_OF(object) ((uint32_t)(uintptr_t)&(object))
 
+#define IRQ_TIMER_IRQ_0 0u
 #define IRQ_PWM_IRQ_WRAP 4u
 #define IRQ_USBCTRL_IRQ 5u
 #define IRQ_UART0_IRQ 20u
@@ -118,8 +119,13 @@
 #define BUSCTRL_BUS_PRIORITY_DMA_R (1u << 8)
 #define BUSCTRL_BUS_PRIORITY_DMA_W (1u << 12)
 
+#define TIMER_ALARM0 REG(0x40054010u)
 #define TIMER_TIMERAWL REG(0x40054028u) /* microseconds */
 #define TIMER_DBGPAUSE REG(0x4005402Cu)
+#define TIMER_INTR REG(0x40054034u)
+#define TIMER_INTR_ALARM_0 (1u << 0)
+#define TIMER_INTE REG(0x40054038u)
+#define TIMER_INTE_ALARM_0 (1u << 0)
 
 #define WATCHDOG_CTRL REG(0x40058000u)
 #define WATCHDOG_CTRL_ENABLE (1u << 30)

@@ -24,6 +24,7 @@ __attribute__((section(".vectors"), used)) static const handler vectors[FIRST_IR
     [2] = fault_handler, /* NMI */
     [3] = fault_handler,
     [15] = heartbeat_handler,
+    [FIRST_IRQ_VECTOR + IRQ_TIMER_IRQ_0] = alarm_handler,
     [FIRST_IRQ_VECTOR + IRQ_PWM_IRQ_WRAP] = sampler_handler,
     [FIRST_IRQ_VECTOR + IRQ_USBCTRL_IRQ] = usb_handler,
 #if LINK_UART

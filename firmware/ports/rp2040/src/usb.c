@@ -8,6 +8,10 @@
 #define MAX_RESET_US 200000u
 #define FORCED_IDLE_US 1000u
 
+static volatile bool has_host;
+
+bool usb_has_host(void) { return has_host; }
+
 void usb_start(const uint8_t id[FLASH_ID_BYTES])
 {
     usb_set_serial_number(id);
@@ -89,6 +93,7 @@ void usb_handler(void)
     }
     if (events & USB_INTE_SETUP_REQ) {
         CLEAR_BITS(USB_SIE_STATUS, USB_SIE_STATUS_SETUP_REC);
+        has_host = true;
         control_setup();
     }
     data_serve();

@@ -54,6 +54,9 @@ static inline void offer_buffer(uint32_t address, uint32_t half, uint32_t bits)
 
 void usb_start(const uint8_t id[FLASH_ID_BYTES]);
 
+/* Whether a computer has sent a request since the start. A charger sends none. */
+bool usb_has_host(void);
+
 /* ---- usb_descriptors.c ---- */
 
 void usb_set_serial_number(const uint8_t id[FLASH_ID_BYTES]);

@@ -109,3 +109,5 @@ void link_send(void)
 }
 
 bool link_idle(void) { return in_taken == in_filled && !(out_room() > 0 ? dr_unsent(&engine) : can_encode_frame()); }
+
+bool link_stopped(void) { return false; }

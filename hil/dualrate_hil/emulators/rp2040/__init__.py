@@ -10,8 +10,12 @@ __all__ = ["FirmwareError", "Hardware", "Pico", "Profile", "start"]
 
 def start(wiring: Wiring) -> Pico:
     """A Pico that has booted, with its serial port open."""
-    pico = Pico(wiring)
+    pico = Pico(wiring, hardware=Hardware(plugged=not wiring.logs_first))
     try:
+        if wiring.logs_first:
+            pico.play_for(len(wiring.codes) / wiring.rate_hz)
+            pico.cycle_power()
+            pico.plug(True)
         pico.wait_for_port()
     except BaseException:
         pico.close()

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
@@ -17,6 +18,8 @@ from .usb import System, UsbHost
 CPU_HZ = 125e6
 CODE_MAX = 4095
 MAX_BOOT_S = 2.0
+MAX_ERASING_S = 240.0
+"""Before it samples, a board may erase all of its log."""
 EXCEPTIONS = "(entering and leaving interrupts)"
 
 
@@ -25,6 +28,14 @@ class Hardware:
     """How one Pico and its surroundings can differ from another."""
 
     flash_id: str = "E6605838832A4F2C"
+    flash_fill: int = 0xFF
+    """The byte that the flash holds where the firmware is not."""
+    flash_program_s: float = 0.4e-3
+    flash_erase_s: float = 0.045
+    flash_is_protected: bool = False
+    """It takes every command, and changes nothing."""
+    plugged: bool = True
+    """Whether the USB cable leads to a computer. If not, a battery powers the board."""
     revision: int = 2
     """1 for the chips B0 and B1, 2 for B2."""
     busy_hub: bool = False
@@ -121,6 +132,15 @@ class Pico:
     def play(self) -> None:
         self._harness.ask("play")
 
+    def play_for(self, seconds: float) -> None:
+        """Play the recording from the timer's next start, and return at this time in it."""
+        self.play()
+        deadline_s = self.time_s + MAX_ERASING_S
+        while (left_s := seconds - (played_s := self._harness.ask("played")[0]["seconds"])) > 1e-6:
+            if not played_s and self.time_s > deadline_s:
+                raise FirmwareError(f"the emulated Pico did not start to sample within {MAX_ERASING_S:g} s")
+            self._unread = self.run(min(left_s, 1.0))
+
     def conversion_times(self) -> Floats:
         return np.frombuffer(self._harness.ask("conversion_times")[1], np.float64)
 
@@ -178,6 +198,21 @@ class Pico:
     def stall_cpu(self, seconds: float) -> None:
         """Stop the CPU for a while, and the watchdog with it, as a debugger would. The rest of the chip goes on."""
         self._harness.ask("stall_cpu", seconds=seconds)
+
+    def plug(self, plugged: bool) -> None:
+        """Connect the cable to the computer, or pull it. The board keeps its power."""
+        self._harness.ask("plug", plugged=plugged)
+        self._open_if_new()
+
+    def cycle_power(self, image: Path | None = None) -> None:
+        """Cut the power, which spoils what the flash is writing, and bring it back, after an upload of `image`."""
+        self._harness.ask("cycle_power", image.with_suffix(".bin").read_bytes() if image else b"")
+
+    def flash_bytes(self) -> bytes:
+        return self._harness.ask("flash_bytes")[1]
+
+    def write_flash(self, address: int, data: bytes) -> None:
+        self._harness.ask("write_flash", data, address=address)
 
     def mend_crystal(self) -> None:
         self._harness.ask("mend_crystal")

@@ -20,6 +20,12 @@
 #define LINK_UART  0
 #define LINK_FLASH 0
 
+/* The log in flash: whether a full one overwrites its oldest pages, whether all of it is erased before sampling
+ * starts, and how long a byte may wait for its page to fill before it is saved in the journal. */
+#define LOG_OVERWRITES        0
+#define LOG_ERASES_BEFOREHAND 0
+#define LOG_DRAFT_WAIT_US     1000000u
+
 /* The ticks that one interrupt gathers at the highest rate. */
 #define BLOCK_TICKS 8u
 

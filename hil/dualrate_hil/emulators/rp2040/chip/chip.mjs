@@ -109,6 +109,15 @@ export class Chip {
     this.stalledUntil = this.now + BOOT_ROM_TIME;
   }
 
+  // Only the flash keeps what it holds. With an image, that is uploaded before the power comes back.
+  cyclePower(image) {
+    this.flash.memory.cutPower();
+    if (image.length) this.flash.memory.upload(image);
+    this.ram8.fill(UNTOUCHED);
+    this.pins.rewind();
+    this.boot();
+  }
+
   enterBootLoader() {
     for (const block of this.blocks) if (block !== this.watchdog) block.reset();
     this.watchdog.expiry.cancel();

@@ -176,18 +176,33 @@ export class Clocks extends Block {
   }
 }
 
+const TIMER_IRQ = 0;
+
 export class MicrosecondTimer extends Block {
   constructor(chip) {
     super(chip, "TIMER", RESET_BIT.TIMER);
     // It starts just short of wrapping, so that every run meets the wrap.
     const first = 2 ** 32 - 100_000;
-    this.define(0x28, "TIMERAWL", { read: () => first + Math.floor((chip.now - this.start) / chip.watchdog.tick) });
+    const count = () => first + Math.floor((chip.now - this.start) / chip.watchdog.tick);
+    // The alarm compares 32 bits for equality, so one that is set in the past waits for the wrap.
+    const arm = (due) => this.alarm.set(chip.now + (((due - count() - 1) >>> 0) + 1) * chip.watchdog.tick);
+    this.define(0x10, "ALARM0", { bits: 0xffffffff, written: arm });
+    this.define(0x28, "TIMERAWL", { read: count });
     this.define(0x2c, "DBGPAUSE", { initial: 7, bits: 7 });
+    this.define(0x34, "INTR", { bits: 1, strobe: (bits) => this.ring(this.rung && !bits) });
+    this.enabled = this.define(0x38, "INTE", { bits: 1, written: () => this.ring(this.rung) });
+    this.alarm = this.timer(() => this.ring(true));
+  }
+
+  ring(rung) {
+    this.rung = rung;
+    this.chip.nvic.setLine(TIMER_IRQ, rung && this.enabled.value === 1);
   }
 
   reset() {
     super.reset();
     this.start = this.chip.now;
+    this.ring(false);
   }
 }
 

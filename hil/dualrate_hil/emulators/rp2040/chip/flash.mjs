@@ -1,14 +1,14 @@
-// The flash, the serial interface that maps it, and the boot ROM's part in starting from it.
+// The serial interface that maps the flash, and the boot ROM's part in starting from it.
 import { Block, Violation, demand, hex } from "./block.mjs";
 import { RESET_BIT } from "./clocks.mjs";
+import { FlashChip } from "./flash_chip.mjs";
 
 const BOOT2_BYTES = 256;
 const BOOT2_IN_RAM = 0x41f00;
 const BYTE_FRAMES = 7 << 16;
 const WORD_READS = (31 << 16) | (3 << 8);
 const PLAIN_READ = (0x03 << 24) | (2 << 8) | (6 << 2);
-const READ_UNIQUE_ID = 0x4b;
-const UNIQUE_ID_AFTER = 5;
+const SELECT_LOW = 2 << 8;
 
 const ROM_TABLE = 0x7c;
 const ROM_LOOKUP = 0x1c;
@@ -17,8 +17,8 @@ const ROM_RESET_USB_BOOT = 0x2590;
 export class Flash extends Block {
   constructor(chip, image) {
     super(chip, "SSI");
-    this.image = Buffer.alloc(2 << 20, 0xff);
-    image.copy(this.image);
+    this.memory = new FlashChip(chip, image);
+    this.image = this.memory.bytes;
     const setting = (offset, name, initial, bits) =>
       this.define(offset, name, {
         initial,
@@ -34,12 +34,12 @@ export class Flash extends Block {
     this.define(0x60, "DR0", { bits: 0xff, read: () => this.receive(), strobe: (byte) => this.send(byte) });
 
     this.pins = new Block(chip, "IO_QSPI", RESET_BIT.IO_QSPI);
-    this.select = this.pins.define(0x0c, "GPIO_QSPI_SS_CTRL", { bits: 0x300, written: () => (this.sent = []) });
+    this.select = this.pins.define(0x0c, "GPIO_QSPI_SS_CTRL", { bits: 0x300, written: () => this.memory.endCommand() });
   }
 
   reset() {
     super.reset();
-    this.sent = [];
+    this.memory.forgetCommand();
     this.received = [];
   }
 
@@ -54,12 +54,10 @@ export class Flash extends Block {
 
   send(byte) {
     demand(this.enabled.value && this.format.value === BYTE_FRAMES, "the SSI is not set up to exchange bytes");
-    demand(this.select.value === 2 << 8, "the flash's chip select is not held low, so it rises between bytes");
-    const position = this.sent.push(byte) - 1;
-    demand(this.sent[0] === READ_UNIQUE_ID, `the flash's command ${hex(this.sent[0])} is not modelled`);
-    const id = Buffer.from(this.chip.options.flash_id, "hex");
+    demand(this.select.value === SELECT_LOW, "the flash's chip select is not held low, so it rises between bytes");
+    demand(this.chip.clocks.sysHz / this.divider.value <= 50e6, "the flash's clock is too fast");
     const at = this.chip.now + 8 * this.divider.value * this.chip.cycle;
-    this.received.push({ at, byte: id[position - UNIQUE_ID_AFTER] ?? 0xff });
+    this.received.push({ at, byte: this.memory.exchange(byte) });
   }
 
   load(offset, size) {
@@ -71,6 +69,7 @@ export class Flash extends Block {
 
   // Checks boot2 and copies it to RAM, as the boot ROM does. Returns its offset there.
   loadBoot2() {
+    demand(!this.memory.busy, "the chip was reset while the flash was busy, so the boot ROM may not find boot2");
     let crc = -1;
     for (const byte of this.image.subarray(0, BOOT2_BYTES - 4)) {
       crc ^= byte << 24;

@@ -36,6 +36,7 @@ const commands = {
   uart_byte_times: () => Buffer.from(Float64Array.from(chip.uart.line.byteTimes.splice(0)).buffer),
   uart_overruns: () => ({ overruns: chip.uart.line.overruns }),
   play: () => chip.pins.cue(),
+  played: () => ({ seconds: (chip.now - (chip.pins.firstTickAt ?? chip.now)) / TIME_HZ }),
   conversion_times: () => Buffer.from(Float64Array.from(chip.pins.conversions.splice(0)).buffer),
   edges: () => ({ edges: chip.pins.edges.splice(0) }),
 
@@ -45,6 +46,11 @@ const commands = {
   open: (pipes) => chip.host.open(pipes),
   close: () => chip.host.quietly(() => chip.host.close()),
   usb_counts: () => ({ packet_sizes: chip.host.packetSizes, late_offers: chip.usb.lateOffers }),
+
+  plug: ({ plugged }) => chip.host.plug(plugged),
+  cycle_power: (_, payload) => chip.cyclePower(payload),
+  flash_bytes: () => Buffer.from(chip.flash.image),
+  write_flash: ({ address }, payload) => void payload.copy(chip.flash.image, address),
 
   hang: () => chip.hang(),
   fault: () => chip.nvic.hardFault(),

@@ -13,7 +13,7 @@ const REFERENCE_V = 3.3;
 
 // On a Pico W these are the radio's power, data, chip select and clock.
 const RADIO_PINS = [23, 24, 25, 29];
-const [RADIO_SELECT_PIN, VSYS_PIN] = [25, 29];
+const [VBUS_PIN, RADIO_SELECT_PIN, VSYS_PIN] = [24, 25, 29];
 // What the ADC reads of a grounded input.
 const OFFSET_CODES = 20;
 
@@ -28,9 +28,10 @@ export class Pins extends Block {
     this.control = perPin(this.functions, 4, 8, { initial: 31, bits: 0x3301f });
     this.pad = perPin(this.pads, 4, 4, { initial: 0x56, bits: 0xff });
     const bits = 0x3fffffff;
-    // Only the one input that the firmware reads is modelled.
+    // Only the inputs that the firmware reads are modelled.
+    const input = (pin, high) => (this.pad[pin].value & INPUT && high ? 1 << pin : 0);
     this.define(0x04, "GPIO_IN", {
-      read: () => (this.pad[RADIO_SELECT_PIN].value & INPUT && chip.options.gp25_high ? 1 << RADIO_SELECT_PIN : 0),
+      read: () => input(RADIO_SELECT_PIN, chip.options.gp25_high) | input(VBUS_PIN, chip.host.plugged),
     });
     this.define(0x14, "GPIO_OUT_SET", { bits, strobe: (pins) => this.drive(this.output | pins) });
     this.define(0x18, "GPIO_OUT_CLR", { bits, strobe: (pins) => this.drive(this.output & ~pins) });
@@ -87,6 +88,12 @@ export class Pins extends Block {
   // The recording plays from the first conversion after the timer's next start.
   cue() {
     this.cued = true;
+  }
+
+  // The pins hold their first codes again.
+  rewind() {
+    this.cued = this.rolling = false;
+    this.firstTickAt = null;
   }
 
   timerStarted() {

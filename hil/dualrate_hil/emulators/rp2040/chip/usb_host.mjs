@@ -13,6 +13,8 @@ const duration = (bytes) => Math.ceil(((13 + bytes * 1.05) * 8 * US) / 12);
 export class UsbHost {
   constructor(chip) {
     this.chip = chip;
+    this.plugged = chip.options.plugged;
+    this.pulledUp = false;
     this.attached = false;
     this.attachments = 0;
     this.address = 0;
@@ -30,10 +32,16 @@ export class UsbHost {
     this.bus = chip.timer(() => this.serve());
   }
 
+  plug(plugged) {
+    this.plugged = plugged;
+    this.sense(this.pulledUp);
+  }
+
   sense(pulledUp) {
-    if (pulledUp === this.attached) return;
-    this.attached = pulledUp;
-    if (pulledUp) this.attachments++;
+    this.pulledUp = pulledUp;
+    if ((pulledUp && this.plugged) === this.attached) return;
+    this.attached = !this.attached;
+    if (this.attached) this.attachments++;
     this.ending = null;
     this.close();
     this.chip.pause();
