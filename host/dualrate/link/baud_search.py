@@ -17,14 +17,18 @@ _FRAME_S = 1.3
 # On a slow line, the wait for a frame's start also covers a frame of this length.
 _LONG_FRAME_BYTES = 1024
 # How much longer a rate is kept once something there has started as a frame does.
-_PROMISING_PATIENCE = 8
+_PROMISING_PATIENCE = 2
+# At a rate that is a few percent off, frames start well and none is whole. So it is left after this many, for a while.
+_MAX_FRAME_STARTS = 4
 # An adapter may still hold bytes that it received at the rate before.
 _SETTLING_S = 0.04
+_PAUSE_S = 0.2
 _MIN_FRAME_BYTES = 8
 _MIN_BYTES_TO_JUDGE = 32
 _MAX_BYTES_TO_JUDGE = 4096
-# A search that hears bytes goes on past its timeout to finish a round, but to no more than this many timeouts.
-_MAX_TIMEOUTS = 12
+# A search that hears bytes goes on past its timeout until it has ruled each rate out twice, since bad luck can make
+# the right one look wrong. It takes no more than this many timeouts.
+_MIN_ROUNDS, _MAX_TIMEOUTS = 2, 12
 
 # How often the line changes its level between a byte's start bit and its last bit. Compressed data has 4 on average.
 _EDGES = [(byte ^ byte << 1 & 0xFF).bit_count() for byte in range(256)]
@@ -41,12 +45,18 @@ class Trial:
         self.heard = b""
         """The latest bytes."""
         self._piece_start, self._after_zero = b"", False
+        self._began_in_burst = False
         self._frame_starts = self._false_starts = 0
         self._last_byte_s = self._waiting_since_s = start_s
 
     def hear(self, data: bytes, now_s: float) -> None:
-        if not data or now_s < self.start_s + _SETTLING_S:
+        if not data:
             return
+        if now_s < self.start_s + _SETTLING_S:
+            self._began_in_burst = True
+            return
+        if now_s - self._last_byte_s > _PAUSE_S:  # A frame may start here, though the zero before it was lost.
+            self._piece_start, self._after_zero = b"", False
         self._last_byte_s = now_s
         if not self.heard:
             self._waiting_since_s = now_s
@@ -89,15 +99,23 @@ class Trial:
             return False
         if not self.heard:
             return now_s >= self.start_s + self._silence_s
+        if self.is_wrong or self._frame_starts > _MAX_FRAME_STARTS:
+            return True
+        if len(self._piece_start) == 1 and now_s == self._last_byte_s:  # The next byte will tell.
+            return False
         if self.is_promising:  # Silence says nothing against it.
             return self._last_byte_s - self._waiting_since_s > _PROMISING_PATIENCE * max(self.patience_s, _FRAME_S)
-        return self.is_wrong or now_s - self._waiting_since_s >= self.patience_s
+        # A receiver that starts amid bytes may take data bits for start bits until the next pause, at any rate.
+        judged_s = self._last_byte_s if self._began_in_burst else now_s
+        return judged_s - self._waiting_since_s >= self.patience_s
 
     def guess_baud(self) -> float:
         """A receiver that is n times too fast sees each bit n times, and so 1/n of the edges.
 
         One that is too slow sees as many edges as data has, or makes a byte or two of a whole frame.
         """
+        if self.is_promising:
+            return self.baud
         share = sum(_EDGES[byte] for byte in self.heard) / len(self.heard) / _EDGES_OF_DATA
         if share > 0.8 or len(self.heard) < _MIN_FRAME_BYTES:
             return 4.0 * self.baud
@@ -117,12 +135,12 @@ class BaudSearch:
         self._opening = list(dict.fromkeys([*([first] if first else []), *usb_bauds]))
         self._bauds = list(dict.fromkeys([*self._opening, *uart_bauds]))
         self._untried = list(self._bauds)
-        """Those that this round has not ruled out. A rate at which nothing was heard goes to the back."""
-        self._trials = self._noisy_trials = self._rounds = 0
+        """Those that this round has not ruled out. A rate that was left undecided goes to the back."""
+        self._trials = self._rounds = 0
         self._guess: float | None = None
-        self._heard_text = False
+        self._heard_text = self._heard_bytes = self._is_alive = False
         self._timeout_s, self._start_s, self._last_byte_s = timeout_s, now_s, now_s
-        self.trial = self._begin(now_s)
+        self.trial: Trial = self._begin(now_s)
 
     def hear(self, data: bytes, now_s: float) -> None:
         self.trial.hear(data, now_s)
@@ -136,8 +154,9 @@ class BaudSearch:
 
     def has_failed(self, now_s: float) -> bool:
         timeouts = (now_s - self._start_s) / self._timeout_s
-        is_finished = self._is_board or ((self._rounds or self._heard_text) and not self.trial.is_promising)
-        return timeouts >= (1 if is_finished else _MAX_TIMEOUTS) or now_s - self._last_byte_s >= self._timeout_s
+        is_silent = now_s - self._last_byte_s >= self._timeout_s
+        is_hopeless = (self._rounds >= _MIN_ROUNDS or self._heard_text) and not self.trial.is_promising
+        return timeouts >= (1 if self._is_board or is_hopeless else _MAX_TIMEOUTS) or is_silent
 
     def advance(self, now_s: float, is_usable: bool = True) -> None:
         """Begin the next trial. A rate that the port refused is not tried again."""
@@ -148,10 +167,11 @@ class BaudSearch:
             self._bauds.remove(trial.baud)
         elif not self._is_board:
             if trial.heard:
-                self._noisy_trials += 1
+                self._is_alive |= self._heard_bytes or len(trial.heard) >= _MIN_BYTES_TO_JUDGE
+                self._heard_bytes = True
                 self._heard_text |= trial.is_text
             self._guess = trial.guess_baud() if trial.heard else self._guess if self._is_opening else None
-            if not (trial.is_wrong or (trial.heard and trial.patience_s)):
+            if trial.is_promising or not (trial.is_wrong or (trial.heard and trial.patience_s)):
                 self._untried.append(trial.baud)
         if not self._untried:
             self._untried, self._rounds = list(self._bauds), self._rounds + 1
@@ -167,10 +187,11 @@ class BaudSearch:
             if baud != self._first:
                 return Trial(baud, now_s, _ANSWER_S, 0)
         elif guess:
-            baud = min(self._untried, key=lambda each: abs(math.log(each / guess)))
-        # Once bytes have come at two rates, the line is alive, and more will come. Until then, asking is quicker.
+            others = [each for each in self._untried if each != self.trial.baud]
+            baud = min(others or [baud], key=lambda each: abs(math.log(each / guess)))
+        # Once more than a stray byte has come, more will. Until then, asking is quicker.
         is_hurried = self._trials < len(self._bauds) and baud != self._first
-        silence_s = math.inf if self._noisy_trials > 1 else _ANSWER_S if is_hurried else _FRAME_S
+        silence_s = math.inf if self._is_alive else _ANSWER_S if is_hurried else _FRAME_S
         return Trial(
             baud, now_s, silence_s, (_FRAME_S + _LONG_FRAME_BYTES * UART_BITS_PER_BYTE / baud) * 2**self._rounds
         )
