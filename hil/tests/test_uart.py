@@ -1,12 +1,14 @@
 """Each board's image with its stream on a header pin, in its emulator."""
 
 from contextlib import closing
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pytest
 
 import dualrate
+from dualrate import DualrateError
 from dualrate.format import commands
 from dualrate.format.decoder import FrameDecoder
 from dualrate.format.frames import Data, End, Header, Status
@@ -16,9 +18,11 @@ from dualrate_gen.emitter import emit
 from dualrate_gen.model import run_model
 from dualrate_gen.recordings import Recording
 from dualrate_hil.checking import check
+from dualrate_hil.emulators import rp2040
+from dualrate_hil.image import find_image
 from dualrate_hil.project import open_project
 from dualrate_hil.serving import serve, start_emulator
-from dualrate_hil.virtual_board import BAUD_TOLERANCE
+from dualrate_hil.virtual_board import BAUD_TOLERANCE, Wiring
 from support import designs, platformio
 from support.hil import BOARDS, of_kind
 
@@ -93,8 +97,30 @@ def test_at_the_highest_rate_the_line_stays_busy_and_noise_on_rx_disturbs_nothin
 
         emulated.run = run_with_noise
         stream, counts = play(emulated, len(codes), 1, 0.01)
+        ticks = emulated.conversion_times() * project.plan.timing.rate_hz
+    np.testing.assert_allclose(ticks[: len(codes)], np.arange(len(codes)), atol=1e-4)
     assert_is_the_models(stream, project.plan, codes)
     assert peak_baud(counts, 0.01, 12) == pytest.approx(2_000_000, rel=0.025)
+
+
+def test_a_pico_keeps_usb_for_uploads_and_sends_no_stream_there(build):
+    project = build(designs.coded, "pico", **SLOW)
+    with closing(rp2040.start(Wiring("pico", find_image(project), ("GP26",), np.array([2048]), 2000))) as pico:
+        pico.write(commands.describe())
+        assert pico.run(1.5) == b""
+        byte_s = np.diff(pico.uart_byte_times())
+        assert byte_s.min() == pytest.approx(10 / 9600, rel=1e-3) == np.median(byte_s)
+        pico.usb.set_baud(1200)
+        pico.run(0.5)
+        assert pico.in_boot_loader
+
+
+@pytest.mark.parametrize("board", BOARDS)
+def test_a_host_at_another_baud_rate_is_refused_by_the_emulator(build, board):
+    project = build(designs.coded, board, **SLOW)
+    miswired = replace(project, plan=replace(project.plan, design=project.plan.design.replace(baud=19_200)))
+    with pytest.raises(DualrateError, match="9600 baud, and its line at 19200"):
+        start_emulator(miswired, np.array([2048])).run(0.1)
 
 
 @pytest.mark.parametrize("board", BOARDS)

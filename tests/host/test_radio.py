@@ -92,12 +92,21 @@ def test_a_link_that_loses_a_tenth_of_its_packets_gives_only_right_values_and_ga
     monkeypatch, tmp_path, kind, packet_bytes
 ):
     plan = plan_of(KINDS[kind][0], **KINDS[kind][1])
-    Radio(plan, CODES, 9600, latency_s=0.2, loss=0.1, packet_bytes=packet_bytes, loses_first_header=True).plug_in(
-        monkeypatch
-    )
+    Radio(plan, CODES, 9600, latency_s=0.2, loss=0.1, packet_bytes=packet_bytes, lost_at_restart=1).plug_in(monkeypatch)
     dualrate.capture("radio", tmp_path / "out.dr", seconds=130)
     capture = assert_no_wrong_value_and_no_hidden_gap(tmp_path / "out.dr", plan, tmp_path)
     assert len(capture.gaps) > 3 and len(capture.ticks) > 1000
+
+
+@pytest.mark.parametrize("latency_s", [0.1, 0.8])
+def test_frames_that_are_lost_with_a_restarts_header_are_a_gap_and_it_is_not_sent_again(
+    monkeypatch, tmp_path, latency_s
+):
+    plan = plan_of("logger", **UART | {"frame_age_s": 0.6})
+    radio = Radio(plan, CODES, 115_200, latency_s=latency_s, lost_at_restart=2).plug_in(monkeypatch)
+    dualrate.capture("radio", tmp_path / "out.dr", seconds=10, baud=115_200)
+    capture = assert_no_wrong_value_and_no_hidden_gap(tmp_path / "out.dr", plan, tmp_path)
+    assert (capture.first_tick, capture.gaps, radio.restarts) == (0, [(0, 60)], 1)
 
 
 @pytest.mark.parametrize("latency_s", [0.5, 3.0])

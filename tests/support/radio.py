@@ -61,7 +61,7 @@ class Radio:
     """The board has run for `head_start_s` when the port is opened. With no `latency_s`, the link is one-way.
 
     A packet holds `packet_bytes` whatever the frames' bounds, or else one frame. Each is lost with the chance `loss`,
-    as is each command. With `loses_first_header`, so is the header that answers a restart.
+    as is each command. The first `lost_at_restart` frames after a restart, from its header on, are lost for certain.
     """
 
     def __init__(
@@ -75,12 +75,12 @@ class Radio:
         loss=0.0,
         packet_bytes=None,
         seed=0,
-        loses_first_header=False,
+        lost_at_restart=0,
         **receiver,
     ):
         self._plan, self._codes, self._line = plan, codes, Line(baud, **receiver)
         self._latency_s, self._loss, self._packet_bytes = latency_s, loss, packet_bytes
-        self._random, self._loses_first_header = random.Random(seed), loses_first_header
+        self._random, self._lost_at_restart = random.Random(seed), lost_at_restart
         self.now_s, self.bauds, self.restarts = 0.0, [], 0
         self._commands, self._received = deque(), b""
         self._packet_left, self._packet_is_lost = 0, False
@@ -93,6 +93,7 @@ class Radio:
         clock = SimpleNamespace(monotonic=lambda: self.now_s, time=lambda: 2e9 + self.now_s, sleep=lambda _: None)
         for module in CLOCKED_MODULES:
             monkeypatch.setattr(f"dualrate.{module}.time", SimpleNamespace(**vars(time) | vars(clock)))
+        monkeypatch.setattr("dualrate.link.restarting.secrets", SimpleNamespace(randbelow=self._random.randrange))
         monkeypatch.setattr("dualrate.link.ports.comports", list)
         monkeypatch.setattr(serial, "Serial", lambda *arguments, **options: self)
         return self
@@ -147,7 +148,7 @@ class Radio:
                 _, run_id = reader.varint(), reader.varint()
                 self.restarts += 1
                 self._start(self.now_s, run_id=run_id)
-                if self._loses_first_header:
+                for _ in range(self._lost_at_restart):
                     del self._frames[1]
 
     def _transmit(self):

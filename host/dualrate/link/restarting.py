@@ -1,5 +1,6 @@
 """Restarting a board, and finding where in its stream the restart took effect."""
 
+import math
 import secrets
 import time
 
@@ -24,6 +25,7 @@ class Restart:
         self._heard = bytearray()
         self._decoder, self._timeline = FrameDecoder(), Timeline()
         self._run_ids: list[int] = []
+        self._header_offsets: set[int] = set()
         self._answer_wait_s = timeout_s / 5
         self._deadline_s = time.monotonic() + timeout_s
         self._probe_s = 0.0
@@ -37,7 +39,11 @@ class Restart:
     def kept(self) -> bytes:
         """The stream since the restart, or all of it if the board did not confirm one."""
         segment = self._timeline.segment
-        return bytes(self._heard[segment.first_offset if segment and self.confirmed else 0 :])
+        if not (segment and self.confirmed):
+            return bytes(self._heard)
+        # If the link lost the first header, a copy in its place makes any frames that went with it a gap.
+        header = b"" if segment.first_offset in self._header_offsets else self._decoder.header_frame
+        return header + self._heard[segment.first_offset :]
 
     def hear(self, data: bytes) -> bool:
         """Take bytes from the port. Returns True once the restart is confirmed, or the wait has timed out."""
@@ -45,12 +51,17 @@ class Restart:
         now_s = time.monotonic()
         for offset, frame in self._decoder.locate(data):
             self._timeline.add(offset, frame)
-            if isinstance(frame, Header) and frame.run_id in self._run_ids:
+            if not isinstance(frame, Header) or frame.cause is None:  # A stand-in is no answer.
+                continue
+            self._header_offsets.add(offset)
+            if frame.run_id in self._run_ids:
                 # The frame that shows where its segment starts may take a frame age to arrive.
                 frame_age_s = frame.description.max_silence_ticks / frame.description.rate_hz
                 self._deadline_s = max(self._deadline_s, now_s + frame_age_s + self._answer_wait_s)
-                self._probe_s = self._retry_s = float("inf")
-            elif isinstance(frame, Header) and self._probed and self._retry_s is None:
+                self._retry_s = math.inf
+                if frame.run_id == self._run_ids[-1]:
+                    self._probe_s = math.inf
+            elif self._probed and self._retry_s is None:
                 self._retry_s = now_s + self._answer_wait_s
         segment = self._timeline.segment
         if segment and self._run_ids and segment.header.run_id == self._run_ids[-1]:
