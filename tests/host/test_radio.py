@@ -54,7 +54,7 @@ def test_the_mock_garbles_bytes_as_a_uart_does(baud, heard):
 def test_every_baud_rate_of_a_one_way_link_is_found(monkeypatch, baud, conditions):
     radio = Radio(plan_of("coded", **BUSY), CODES, baud, **conditions).plug_in(monkeypatch)
     assert open_port("radio").baud == baud
-    assert 1200 not in radio.bauds
+    assert radio.now_s < 30 and 1200 not in radio.bauds
 
 
 @pytest.mark.parametrize("baud", [2400, 230_400])

@@ -67,7 +67,7 @@ def test_every_constant_of_the_port_is_the_svds(board):
 
 
 def test_the_samplers_vector_is_the_adcs(board):
-    """The only one of the port's four interrupts that the SVD files list."""
+    """The SVD files lack most of the port's other interrupts."""
     listed = {irq.findtext("name"): irq.findtext("value") for irq in svd(board).iter("interrupt")}
     assert f"#define IRQ_ADC {listed['ADC']}u\n" in HEADER
 

@@ -38,9 +38,9 @@ class Firmware:
     def rate_hz(self):
         return self.plan.timing.rate_hz
 
-    def power_up(self, codes=MID_SCALE, system="linux", adc_pin=None, on_uart=False, **hardware):
+    def power_up(self, codes=MID_SCALE, system="linux", adc_pin=None, **hardware):
         pins = (adc_pin,) if adc_pin else tuple(channel.adc_pin for channel in self.plan.design.all_channels)
-        wiring = Wiring("pico", self.elf, pins, codes, self.rate_hz, self.plan.design.baud if on_uart else None)
+        wiring = Wiring("pico", self.elf, pins, codes, self.rate_hz)
         return closing(Pico(wiring, system, Hardware(**hardware)))
 
     @contextmanager

@@ -152,10 +152,6 @@ class Pico:
         """When each byte since the last call had left the UART's pin."""
         return np.frombuffer(self._harness.ask("uart_byte_times")[1], np.float64)
 
-    def uart_overruns(self) -> int:
-        """How many bytes reached the UART while its FIFO was full."""
-        return int(self._harness.ask("uart_overruns")[0]["overruns"])
-
     def packet_sizes(self) -> list[int]:
         """How many packets of 0 to 64 bytes the host has read."""
         return list(self._harness.ask("usb_counts")[0]["packet_sizes"])

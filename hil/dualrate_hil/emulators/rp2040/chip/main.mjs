@@ -34,7 +34,6 @@ const commands = {
   write: ({ framing_errors }, payload) =>
     chip.options.uart_baud === null ? chip.host.write(payload) : chip.uart.fromHost(payload, framing_errors),
   uart_byte_times: () => Buffer.from(Float64Array.from(chip.uart.line.byteTimes.splice(0)).buffer),
-  uart_overruns: () => ({ overruns: chip.uart.line.overruns }),
   play: () => chip.pins.cue(),
   played: () => ({ seconds: (chip.now - (chip.pins.firstTickAt ?? chip.now)) / TIME_HZ }),
   conversion_times: () => Buffer.from(Float64Array.from(chip.pins.conversions.splice(0)).buffer),

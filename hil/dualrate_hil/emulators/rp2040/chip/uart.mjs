@@ -25,7 +25,6 @@ class Line {
     this.toHost = [];
     this.byteTimes = []; // When each stop bit ended, in seconds.
     this.reading = true;
-    this.overruns = 0;
   }
 
   take() {
@@ -149,8 +148,7 @@ export class Uart extends Block {
   receive() {
     demand(this.isConnected(RX_PIN), "GP1 is not UART0's RX");
     const word = this.line.toBoard.shift();
-    if (this.rx.length === FIFO_DEPTH) this.line.overruns++;
-    else this.rx.push(word);
+    if (this.rx.length < FIFO_DEPTH) this.rx.push(word);
     if (this.rx.length === TRIGGER_LEVEL) this.flag(this.flags | RX_INTERRUPT);
     this.timeout.set(this.chip.now + TIMEOUT_BITS * this.bitTime);
     this.listen();
