@@ -284,7 +284,8 @@ def test_memory_does_not_grow_with_the_capture(tmp_path, monkeypatch):
     for name in (
         "stream.unpacking._BATCH_TICKS",
         "outputs.writers.sigrok._CHUNK_TICKS",
-        "stream.capture_file._BLOCK_BYTES",
+        "stream.series._BLOCK_BYTES",
+        "stream.indexing.MAX_STRETCH_BYTES",
     ):
         monkeypatch.setattr(f"dualrate.{name}", 4096)
     plan, peaks = plan_of("logger", channels=SENSORS, frame_age_s=0.1), []

@@ -1,6 +1,7 @@
 """`dualrate-gen design`."""
 
 import functools
+from itertools import chain
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -96,10 +97,12 @@ def design(
     that you do not give.
     """
     from dualrate.design.file import save_design
+    from dualrate.stream.series import group_by_capture
     from dualrate_gen import designer
     from dualrate_gen.designer.prose import printout
 
-    _check_outputs([*(paths or []), *reading.inputs], output, report, force)
+    groups = group_by_capture(paths) if paths else []
+    _check_outputs([*chain(*groups), *reading.inputs], output, report, force)
     if stride is not None:
         strides = parse_strides(stride)
         fixed |= {"strides": strides} if len(strides) > 1 else {"stride": strides[0]}
@@ -120,7 +123,7 @@ def design(
     settings |= {"bitrate": bitrate, "max_error": max_error}
     settings["max_delay_s"] = None if max_delay is None else parse_seconds(max_delay, "--max-delay")
     settings["duration_s"] = None if duration is None else parse_seconds(duration, "--duration")
-    recordings = [reading.read(path) for path in paths or []]
+    recordings = list(map(reading.read, groups))
     with staged_progress() as show:
         findings = designer.design(recordings, budget, progress=show, **settings)
     if report:

@@ -1,12 +1,13 @@
 """The options of every command that takes a recording.
 
 @takes_recording
-def simulate(path: RecordingPath, reading: Reading, force: Force = False) -> None:
-    recording = reading.read(path)
+def simulate(paths: RecordingPaths, reading: Reading, force: Force = False) -> None:
+    recording = reading.read(paths)
 """
 
 import functools
 import inspect
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -15,13 +16,14 @@ import typer
 
 from dualrate.support.terminal import instant_option, quoted, staged_progress
 from dualrate.support.text import parse_rate
+from dualrate.support.times import parse_instant
 from dualrate_gen.cli.options import Command, option, with_option_group
 
 if TYPE_CHECKING:
     from dualrate_gen.recordings import Recording
 
-RECORDING_HELP = "A recording: WAV, FLAC, NPY, a table of text, a capture or a bare stream."
-RecordingPath = Annotated[Path, typer.Argument(metavar="REC", help=RECORDING_HELP, show_default=False)]
+RECORDING_HELP = "A recording: WAV, FLAC, NPY, a table of text, a bare stream, or a capture's files."
+RecordingPaths = Annotated[list[Path], typer.Argument(metavar="REC", help=RECORDING_HELP, show_default=False)]
 _HEADING = "Reading the recording"
 _option = functools.partial(option, heading=_HEADING)
 
@@ -43,9 +45,12 @@ class Reading:
         ),
     ] = None
     start: Annotated[
-        float | None, instant_option("--start", "Skip the signal before this time, such as 90 or 1.5min.", _HEADING)
+        str | None,
+        instant_option(
+            "--start", "Skip the signal before this time, such as 90, 1.5min or a capture's date.", _HEADING
+        ),
     ] = None
-    end: Annotated[float | None, instant_option("--end", "Skip the signal from this time on.", _HEADING)] = None
+    end: Annotated[str | None, instant_option("--end", "Skip the signal from this time on.", _HEADING)] = None
     resample: Annotated[
         str | None, _option("--resample", "RATE", "Resample the recording to this rate, without aliasing.")
     ] = None
@@ -73,16 +78,17 @@ class Reading:
     def as_typed(self) -> list[str]:
         """The options that were given, for a command that the user can paste."""
         given = {name.replace("_", "-"): value for name, value in vars(self).items() if value is not None}
+        given |= {name: parse_instant(given[name], name) for name in given.keys() & {"start", "end"}}
         texts = {name: f"{value:.15g}" if isinstance(value, float) else str(value) for name, value in given.items()}
         return [f"--{name} {quoted(text)}" for name, text in texts.items()]
 
-    def read(self, path: Path) -> "Recording":
+    def read(self, paths: Sequence[Path]) -> "Recording":
         from dualrate_gen.recordings import read_recording, resample
 
         resampled_hz = None if self.resample is None else parse_rate(self.resample, "--resample")
         with staged_progress(only_if_slow=True) as show:
             recording = read_recording(
-                path,
+                paths,
                 rate_hz=self.rate_hz,
                 channel=self.channel,
                 channels=self.channels,

@@ -3,6 +3,7 @@
 import numpy as np
 
 from dualrate.estimators import DEFAULT
+from dualrate.outputs.dating import why_no_clock
 from dualrate.outputs.estimating import estimated_pieces, in_units
 from dualrate.outputs.excerpt import Excerpt, choose_one
 from dualrate.stream.capture_file import open_capture
@@ -14,10 +15,16 @@ from dualrate_gen.recordings.request import Request
 
 
 def read_our_capture(request: Request) -> Recording:
-    file = open_capture(request.path, lambda share: request.advance(share, "Indexing"), request.design)
-    whole = choose_one(file, request.segment, None, None)
+    file = open_capture(request.paths, lambda share: request.advance(share, "Indexing"), request.design)
+    if request.has_date and not any(each.time_of_day for each in file.segments):
+        raise request.error(f"{why_no_clock(file.segments[0].description.link)}; give --start and --end in seconds")
+    whole = choose_one(file, request.segment, *((request.start, request.end) if request.has_date else (None, None)))
     rate_hz = request.settle_rate(whole.description.rate_hz, "the capture's header")
-    part = request.choose_part(range(whole.first_tick, whole.end_tick), rate_hz)
+    ticks = range(whole.segment.first_tick, whole.segment.end_tick)
+    if request.has_date:
+        part = request.take_part(range(whole.first_tick, whole.end_tick), ticks, rate_hz)
+    else:
+        part = request.choose_part(ticks, rate_hz)
     excerpt = whole.within(part.start, part.stop)
     description, gaps = excerpt.description, excerpt.gaps()
     positions = request.pick_channels(description.labels if description.other_channels else [description.name])

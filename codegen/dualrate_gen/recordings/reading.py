@@ -1,13 +1,13 @@
 """From a file to a recording. A file's kind is told from its first bytes, never from its name."""
 
 from collections.abc import Callable
-from pathlib import Path
 
 from dualrate.format.notes import SIGNATURE
 from dualrate.stream.bare_file import is_bare_stream
 from dualrate.stream.lending import DesignSource
+from dualrate.stream.series import Paths, find_paths
 from dualrate.support.errors import DualrateError
-from dualrate.support.files import StrPath
+from dualrate.support.times import Instant
 from dualrate_gen.recordings import audio, npy
 from dualrate_gen.recordings.recording import Recording, checked_rate
 from dualrate_gen.recordings.request import Channels, Request
@@ -27,13 +27,13 @@ _OTHER_FORMATS = {
 
 
 def read_recording(
-    path: StrPath,
+    path: Paths,
     *,
     rate_hz: float | None = None,
     channel: int | str | None = None,
     channels: Channels | None = None,
-    start_s: float | None = None,
-    end_s: float | None = None,
+    start_s: Instant | None = None,
+    end_s: Instant | None = None,
     segment: int | None = None,
     time_column: int | str | None = None,
     time_unit: str | None = None,
@@ -45,18 +45,20 @@ def read_recording(
 
     The arguments are the options of the same names in docs/recordings.md. Channels, columns and segments count
     from 1. What had to be assumed or filled in is a `DualrateWarning`; what cannot be settled is a `DualrateError`.
+    A capture may be several files, and its span may be given by dates.
     `progress` is called with a stage, and the share of that stage that is done.
     """
     rate_hz = None if rate_hz is None else checked_rate(rate_hz)
+    paths = find_paths(path)
     request = Request(
-        Path(path), rate_hz, channel, channels, start_s, end_s, segment, time_column, time_unit, decimal, progress,
-        design,
+        paths[0], rate_hz, channel, channels, start_s, end_s, segment, time_column, time_unit, decimal, progress,
+        design, paths,
     )  # fmt: skip
     try:
         return _read(request)
     except OSError as error:
         raise DualrateError(
-            f"cannot read {path}: {error.strerror or error}; check the file's name and permissions"
+            f"cannot read {paths[0]}: {error.strerror or error}; check the file's name and permissions"
         ) from error
 
 
@@ -72,6 +74,10 @@ def _read(request: Request) -> Recording:
             raise request.error(f"it is {advice}")
     is_binary = start.startswith((*audio.MAGICS, npy.MAGIC))
     is_capture = start.startswith(SIGNATURE) or (not is_binary and is_bare_stream(request.path))
+    if request.paths[1:] and not is_capture:
+        raise request.error("only the files of a capture are read as one; give one recording")
+    if request.has_date and not is_capture:
+        raise request.error("only a capture has times of day; give --start and --end in seconds")
     if request.design is not None and not is_capture:
         request.warn("it is not a board's stream, so --design does nothing")
     if request.segment not in (None, 1) and not is_capture:

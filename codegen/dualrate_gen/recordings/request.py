@@ -3,13 +3,14 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 from pathlib import Path
 
 from dualrate.stream.lending import DesignSource
 from dualrate.support.arrays import Floats, columns
 from dualrate.support.errors import DualrateError, warn
 from dualrate.support.text import printable, with_prefix
-from dualrate.support.times import check_span, empty_span_error, ticks_in_span
+from dualrate.support.times import Instant, empty_span_error, parse_span, ticks_in_span
 from dualrate_gen.recordings.recording import MAX_SAMPLES, AdcScale, Recording, Source, channel_title, checked_channels
 
 MAX_CHANNELS = 1024
@@ -29,14 +30,20 @@ class Request:
     rate_hz: float | None = None
     channel: int | str | None = None
     channels: Channels | None = None
-    start_s: float | None = None
-    end_s: float | None = None
+    start: Instant | None = None
+    end: Instant | None = None
     segment: int | None = None
     time_column: int | str | None = None
     time_unit: str | None = None
     decimal: str | None = None
     progress: Callable[[str, float], None] | None = None
     design: DesignSource = None
+    paths: Sequence[Path] = ()
+    """All the files of a capture, of which `path` is the first."""
+    start_s: float | None = None
+    end_s: float | None = None
+    """`start` and `end`, unless they are dates."""
+    has_date: bool = False
     conclusions: dict[str, str] = field(default_factory=dict)
     names: Sequence[str] = ()
     """The names of the file's channels. `pick_channels` sets them."""
@@ -47,7 +54,9 @@ class Request:
     _warned: set[str] = field(default_factory=set)
 
     def __post_init__(self) -> None:
-        check_span(self.start_s, self.end_s)
+        span = parse_span(self.start, self.end)
+        self.start_s, self.end_s = (None if isinstance(each, datetime) else each for each in span)
+        self.has_date = any(isinstance(each, datetime) for each in span)
         if self.channel is not None and self.channels is not None:
             raise DualrateError("--channel and --channels were both given; name every channel in --channels alone")
         if self.channels is not None and not isinstance(self.channels, str):
@@ -104,7 +113,11 @@ class Request:
         last_s = samples.stop / rate_hz
         if self.end_s is not None and last_s + 1 / rate_hz < self.end_s < math.inf:
             self.warn(f"it ends at {last_s:.10g} s, before --end {self.end_s:.10g}, and was read to its end")
-        self.conclude("part", f"from {part.start / rate_hz:.10g} s to {part.stop / rate_hz:.10g} s, of {last_s:.10g} s")
+        return self.take_part(part, samples, rate_hz)
+
+    def take_part(self, part: range, samples: range, rate_hz: float) -> range:
+        first_s, end_s, last_s = (sample / rate_hz for sample in (part.start, part.stop, samples.stop))
+        self.conclude("part", f"from {first_s:.10g} s to {end_s:.10g} s, of {last_s:.10g} s")
         self.first_sample = part.start
         return part
 

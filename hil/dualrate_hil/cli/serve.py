@@ -11,7 +11,7 @@ import typer
 
 from dualrate.support.errors import DualrateError
 from dualrate.support.terminal import say
-from dualrate_gen.cli.recording_options import Reading, RecordingPath, takes_recording
+from dualrate_gen.cli.recording_options import Reading, RecordingPaths, takes_recording
 
 EXAMPLE = "Example: dualrate-hil serve node pump.wav --on emulator"
 _NO_FLASH = "This serves the stream alone. For a log to download, add --on emulator."
@@ -25,7 +25,7 @@ class On(StrEnum):
 @takes_recording
 def serve(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A project from `dualrate-gen emit`.")],
-    path: RecordingPath,
+    paths: RecordingPaths,
     reading: Reading,
     on: Annotated[
         On,
@@ -49,7 +49,7 @@ def serve(
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, signal.default_int_handler)
     with suppress(KeyboardInterrupt), ExitStack() as stack:
-        recording, logs = reading.read(path), open_project(folder).plan.design.link == "flash"
+        recording, logs = reading.read(paths), open_project(folder).plan.design.link == "flash"
         if logs:
             say("Logging the recording with no computer." if on is On.emulator else _NO_FLASH)
         server = stack.enter_context(serve(folder, recording, on=on.value, realtime=realtime))

@@ -4,12 +4,14 @@ import time
 from dataclasses import dataclass, field
 
 from dualrate.capturing.health import Health
+from dualrate.capturing.splitting import Split, Splitter
 from dualrate.format.decoder import MAX_FRAME_BYTES, FrameDecoder, Located
 from dualrate.format.envelope import encode_frame
 from dualrate.format.frames import Data, Unreadable
 from dualrate.format.notes import Clock, Note, NoteKind, Reconnect, Stop, encode_lent_header, encode_note
 from dualrate.link.rate_meter import RateMeter, min_jitter_s
 from dualrate.outputs.channels import captions, have_other_channels
+from dualrate.stream.indexing import Indexer
 from dualrate.stream.lending import Lender
 from dualrate.stream.segment import Segment
 from dualrate.stream.timeline import Timeline
@@ -28,6 +30,8 @@ class Entry:
 
     data: bytearray = field(default_factory=bytearray)
     frames: list[tuple[Segment, Data]] = field(default_factory=list)
+    splits: list[tuple[int, Split, bytes]] = field(default_factory=list)
+    """Where in `data` a new file starts, and the frames that it must add to those that it repeats."""
 
 
 class Journal:
@@ -50,6 +54,8 @@ class Journal:
         self._data_unix_s: float | None = None
         self._note_due_s = self._check_due_s = 0.0
         self._copied_header = b""
+        self._indexer: Indexer | None = None
+        self._splitter: Splitter | None = None
         self._note(Clock(time.time()))
         self._lender = lender
         for header in lender.headers if lender else ():
@@ -59,6 +65,11 @@ class Journal:
     def seconds(self) -> float:
         """The length of the signal so far, summed over all segments."""
         return self._earlier_seconds + (self._segment.seconds if self._segment else 0)
+
+    def prepare_for_files(self, split_s: float | None) -> None:
+        """From here on, write index notes, and mark a split after each `split_s` of signal."""
+        self._indexer = Indexer(self.decoder, self.timeline)
+        self._splitter = None if split_s is None else Splitter(split_s)
 
     def take(self) -> Entry:
         entry, self._entry = self._entry, Entry()
@@ -106,7 +117,10 @@ class Journal:
         now_s, frames_before, first = time.monotonic(), len(self._entry.frames), 0
         while first < len(data) and not self.done:
             end = data.find(b"\0", first) + 1
+            frames = len(self._entry.frames)
             self._write(data[first:end])
+            if self._splitter and len(self._entry.frames) > frames:
+                self._check_split(self._splitter, self._entry.frames[-1][0])
             self._check_end()
             first = end
         if (segment := self.timeline.segment) and len(self._entry.frames) > frames_before:
@@ -119,10 +133,21 @@ class Journal:
         if (segment := self.timeline.segment) and segment.ended:
             self.done = True
         elif self._seconds is not None and segment and segment is self._segment:
-            ticks = max(1, round((self._seconds - self._earlier_seconds) * segment.description.rate_hz))
-            if segment.first_tick + ticks <= segment.wire_tick - segment.reach_ticks:
-                self._note(Stop(segment.first_tick + ticks))
+            tick = self._stop_tick(segment, self._seconds)
+            if tick <= segment.wire_tick - segment.reach_ticks:
+                self._note(Stop(tick))
                 self.done = True
+
+    def _stop_tick(self, segment: Segment, seconds: float) -> int:
+        return segment.first_tick + max(1, round((seconds - self._earlier_seconds) * segment.description.rate_hz))
+
+    def _check_split(self, splitter: Splitter, segment: Segment) -> None:
+        stop_tick = None if self._seconds is None else self._stop_tick(segment, self._seconds)
+        # After a reset whose header was lost, the next file would get the header of the run before.
+        has_header = segment is self.timeline.segment and self.decoder.header == segment.header
+        if split := splitter.split(self.decoder.offset, self._earlier_seconds, stop_tick, has_header):
+            added = self.decoder.header_frame + encode_note(Clock(time.time()))
+            self._entry.splits.append((len(self._entry.data), split, added))
 
     def _follow(self, segment: Segment) -> None:
         if segment is not self._segment:
@@ -166,7 +191,11 @@ class Journal:
 
     def _write(self, data: bytes) -> None:
         self._entry.data += data
-        self._place(self.decoder.locate(data))
+        if self._splitter:
+            self._splitter.add_bytes(data)
+        self._place(located := self.decoder.locate(data))
+        if self._indexer and (note := self._indexer.add(data, located)):
+            self._write(note)
 
     def _place(self, located: list[Located]) -> None:
         for offset, frame in located:
@@ -178,3 +207,7 @@ class Journal:
                 self._follow(self.timeline.segments[-1])
                 self._health.add(self.timeline.segments[-1], frame)
                 self._entry.frames.append((self.timeline.segments[-1], frame))
+                if self._splitter:
+                    self._splitter.add_frame(self.timeline.segments[-1], offset, frame)
+            if self._indexer:
+                self._indexer.see(offset, frame)

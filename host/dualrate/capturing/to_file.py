@@ -1,5 +1,6 @@
 """A port's stream, written to a capture file as it arrives."""
 
+import math
 import signal
 import threading
 import time
@@ -8,6 +9,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 from dualrate.capturing.journal import Entry
+from dualrate.capturing.series_writer import SeriesWriter, check_series
 from dualrate.capturing.session import CaptureOptions, Session
 from dualrate.capturing.writer import CaptureWriter
 from dualrate.link import RECONNECT_S, TIMEOUT_S
@@ -16,6 +18,7 @@ from dualrate.plotting.viewer import live_window
 from dualrate.stream.capture_file import CaptureFile
 from dualrate.stream.faults import count_clipping
 from dualrate.stream.lending import DesignSource, find_lender
+from dualrate.stream.series import Stream
 from dualrate.support.errors import DualrateError, warn
 from dualrate.support.files import StrPath, check_writable
 from dualrate.support.text import counted, with_prefix
@@ -28,6 +31,7 @@ def capture(
     output: StrPath,
     *,
     seconds: float | None = None,
+    split_s: float | None = None,
     join: bool = False,
     baud: int | None = None,
     timeout_s: float = TIMEOUT_S,
@@ -41,17 +45,25 @@ def capture(
     """Record until Ctrl-C, `stop`, the stream's end, or `seconds` of signal, and return what `info` would.
 
     With no port, the only board is used. `status` is called with a line of text a few times a second.
+    With `split_s`, `run.dr` stands for `run-0001.dr`, `run-0002.dr` and so on, each with that much signal.
     """
     output, stop = Path(output), stop or threading.Event()
     settings = CaptureOptions(port, seconds, join, baud, timeout_s, reconnect_s, lender=find_lender(design))
-    check_writable(output, force, *([Path(port)] if port else []), in_place=True)
+    if split_s is None:
+        check_writable(output, force, *([Path(port)] if port else []), in_place=True)
+    elif 0 < split_s < math.inf:
+        check_series(output, force)
+    else:
+        raise DualrateError(f"--split {split_s:g} is not a length; give a positive one such as 1h, or leave it out")
     with ExitStack() as stack:
         if threading.current_thread() is threading.main_thread():
             for number in (signal.SIGINT, signal.SIGTERM):
                 _stop_on_signal(number, stop, stack)
         session = Session(settings, stop, status)
         stack.enter_context(session.connection)
-        writer = CaptureWriter(output, force, lambda: _header_frame(session))
+        session.journal.prepare_for_files(split_s)
+        writer = (CaptureWriter if split_s is None else SeriesWriter)(output, force, lambda: _header_frame(session))
+        first_path = writer.extents[0].path
         status_due_s, viewer_due = 0.0, live
 
         def report() -> None:
@@ -66,11 +78,17 @@ def capture(
 
         def keep(entry: Entry) -> None:
             nonlocal viewer_due
-            writer.write(bytes(entry.data))
+            written = 0
+            for end, split, added in entry.splits:
+                assert isinstance(writer, SeriesWriter)
+                writer.write(bytes(entry.data[written:end]))
+                writer.split(split, added)
+                written = end
+            writer.write(bytes(entry.data[written:]))
             if viewer_due and not session.journal.done:
                 viewer_due = False
                 try:
-                    stack.enter_context(live_window(output))
+                    stack.enter_context(live_window(first_path))
                 except OSError as error:
                     warn(f"--live cannot start its viewer ({error.strerror}); the capture goes on with no window")
             report()
@@ -85,11 +103,11 @@ def capture(
     journal = session.journal
     if not journal.timeline.segments:
         raise DualrateError(
-            f"no header arrived, so {output} cannot be decoded alone; read it with --design, or capture for longer"
+            f"no header arrived, so {first_path} cannot be decoded alone; read it with --design, or capture for longer"
         )
     decoder = journal.decoder
     wire_bytes = decoder.offset - decoder.note_bytes
-    file = CaptureFile(output, journal.timeline.segments, wire_bytes, decoder.damaged_bytes, writer.size_bytes)
+    file = CaptureFile(Stream(writer.extents), journal.timeline.segments, wire_bytes, decoder.damaged_bytes)
     return summarise(file)
 
 

@@ -9,6 +9,7 @@ from itertools import count
 from pathlib import Path
 
 from dualrate.format.notes import PREAMBLE
+from dualrate.stream.series import Extent
 from dualrate.support.errors import DualrateError, warn
 
 # One block is copied between two reads of the port. Larger blocks finish a rescue sooner, but keep the port waiting.
@@ -21,25 +22,35 @@ class CaptureWriter:
     `header_frame` gives the stream's latest header, which a file that has to start in mid-stream needs.
     """
 
-    def __init__(self, path: Path, force: bool, header_frame: Callable[[], bytes]) -> None:
+    def __init__(self, path: Path, force: bool, header_frame: Callable[[], bytes], origin: Path | None = None) -> None:
         self._requested = self._path = path
-        self._origin = Path() if path.is_absolute() else Path.cwd()  # The program may change its folder meanwhile.
+        # The program may change its folder meanwhile.
+        self._origin = origin or (Path() if path.is_absolute() else Path.cwd())
         self._header_frame = header_frame
-        self._is_file = path.is_file() or not path.exists()
+        self._is_file = (self._origin / path).is_file() or not (self._origin / path).exists()
         self._settled = self._failed = self._overwritten = self._lost = self._unsynced = False
         self._problem = ""
         self._rescue: Iterator[None] | None = None
         self.size_bytes = 0
         try:
             # A deleted file can still be read through a descriptor that was opened for reading too.
-            self._file = FileIO(path, ("w" if force else "x") + ("+" if self._is_file else ""))
+            self._file = FileIO(self._origin / path, ("w" if force else "x") + ("+" if self._is_file else ""))
         except OSError as error:
             raise DualrateError(f"cannot write {path}: {error.strerror}; check the folder's permissions") from error
 
     @property
+    def path(self) -> Path:
+        return self._path
+
+    @property
+    def extents(self) -> list[Extent]:
+        """Where the stream lies."""
+        return [Extent(self._path, len(PREAMBLE), self.size_bytes - len(PREAMBLE))]
+
+    @property
     def is_as_asked(self) -> bool:
         """Whether the whole capture is under the name that was asked for."""
-        return self._path == self._requested and not self._overwritten and not self._lost
+        return self._path == self._requested and not (self._overwritten or self._lost or self._unsynced)
 
     @property
     def location_message(self) -> str:

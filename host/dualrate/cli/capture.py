@@ -15,6 +15,7 @@ from dualrate.cli.options import DesignFile, reconstruct_command
 from dualrate.link import RECONNECT_S, TIMEOUT_S
 from dualrate.support.terminal import Baud, Force, say
 from dualrate.support.text import counted, printable
+from dualrate.support.times import parse_seconds
 
 EXAMPLE = "dualrate capture /dev/ttyACM0 -o run.dr --seconds 60"
 
@@ -25,6 +26,10 @@ def command(
     output: Annotated[Path, typer.Option("--output", "-o", help="The capture file to write, such as run.dr.")],
     port: Annotated[str | None, typer.Argument(metavar="[PORT]", help="By default, the only board's.")] = None,
     seconds: Annotated[float | None, typer.Option(metavar="SECONDS", help="Stop after this much signal.")] = None,
+    split: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="Write run-0001.dr and so on, each with this much signal, such as 1h."),
+    ] = None,
     live: Annotated[bool, typer.Option("--live", help="Show a scrolling plot meanwhile.")] = False,
     join: Annotated[bool, typer.Option("--join", help="Take the stream as it runs, without a restart.")] = False,
     baud: Baud = None,
@@ -42,21 +47,23 @@ def command(
     """
     from dualrate.capturing.to_file import capture
 
+    split_s = None if split is None else parse_seconds(split, "--split")
     with _hangup_ignored(), _background_messages() as log, _status_line(log) as show:
         summary = capture(
             port, output, seconds=seconds, join=join, baud=baud, timeout_s=timeout, reconnect_s=reconnect, live=live,
-            design=design, force=force, status=show,
+            split_s=split_s, design=design, force=force, status=show,
         )  # fmt: skip
+    written = output if split is None else output.with_name(f"{output.stem}-*{output.suffix}")
     segments = f" in {summary['segments']} segments" if summary["segments"] > 1 else ""
     gaps = f", {counted(len(summary['gaps']), 'gap')}" if summary["gaps"] else ""
     counts = {len(part["channels"]) for part in summary["segment_list"]}
     channels = f" of {'up to ' * (len(counts) > 1)}{max(counts)} channels" if max(counts) > 1 else ""
     say(
-        f"Wrote {summary['seconds']:.6g} s{channels}{segments} to {output}: "
+        f"Wrote {summary['seconds']:.6g} s{channels}{segments} to {written}: "
         f"{counted(summary['samples'], 'sample')} of {counted(summary['ticks'], 'tick')}, "
         f"{counted(summary['lost_frames'], 'frame')} lost{gaps}."
     )
-    say(f"Next: {reconstruct_command(output, '.wav')}")
+    say(f"Next: {reconstruct_command([written], '.wav')}")
 
 
 def _hangup_ignored() -> ExitStack:

@@ -6,12 +6,14 @@ from typing import Annotated
 import typer
 
 from dualrate.cli.options import (
-    CapturePath,
+    Began,
+    CapturePaths,
     ChannelName,
     DesignFile,
     End,
     SegmentNumber,
     Start,
+    Utc,
     reconstruct_command,
     with_design,
 )
@@ -23,11 +25,13 @@ EXAMPLE = "dualrate export run.dr -o samples.csv"
 
 
 def command(
-    capture: CapturePath,
+    captures: CapturePaths,
     output: Annotated[Path, typer.Option("--output", "-o", help="The CSV file to write, or - for standard output.")],
     segment: SegmentNumber = None,
     start: Start = None,
     end: End = None,
+    began: Began = None,
+    utc: Utc = False,
     channel: ChannelName = None,
     design: DesignFile = None,
     force: Force = False,
@@ -41,8 +45,8 @@ def command(
 
     with progress("Exporting", output) as advance:
         rows = export(
-            capture, output, segment=segment, start_s=start, end_s=end, channel=channel, design=design,
-            force=force, progress=advance,
+            captures, output, segment=segment, start_s=start, end_s=end, began=began, utc=utc, channel=channel,
+            design=design, force=force, progress=advance,
         )  # fmt: skip
     say(f"Wrote {counted(rows, 'sample')} to {output_name(output)}.")
-    say(f"Next, for one value per tick: {reconstruct_command(capture, '.wav')}{with_design(design)}")
+    say(f"Next, for one value per tick: {reconstruct_command(captures, '.wav')}{with_design(design)}")

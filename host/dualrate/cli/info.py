@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from dualrate.cli.options import CapturePath, DesignFile, End, SegmentNumber, Start, with_design
+from dualrate.cli.options import Began, CapturePaths, DesignFile, End, SegmentNumber, Start, as_typed, with_design
 from dualrate.stream.faults import describe_clipping, describe_holding
-from dualrate.support.terminal import AsJson, progress, quoted, say
+from dualrate.support.terminal import AsJson, progress, say
 from dualrate.support.text import counted, printable, with_prefix
 
 EXAMPLE = "dualrate info run.dr"
@@ -25,18 +25,22 @@ _CAUSES = {
 
 
 def command(
-    capture: CapturePath,
+    captures: CapturePaths,
     as_json: AsJson = False,
     segment: SegmentNumber = None,
     start: Start = None,
     end: End = None,
+    began: Began = None,
     design: DesignFile = None,
 ) -> None:
     """Say what a capture holds, and what was lost."""
     from dualrate.outputs.summary import info
+    from dualrate.stream.series import name_of
 
     with progress("Reading") as advance:
-        summary = info(capture, segment=segment, start_s=start, end_s=end, design=design, progress=advance)
+        summary = info(
+            captures, segment=segment, start_s=start, end_s=end, began=began, design=design, progress=advance
+        )
     if as_json:
         print(json.dumps(summary, indent=2))
         return
@@ -49,15 +53,17 @@ def command(
         totals[1] += each
     whole = segment is None and start is None and end is None and summary["samples"]
     bits = f", {8 * summary['bytes'] / summary['values']:.1f} bits a sample" if whole else ""
-    print(printable(f"{capture}: {', '.join(totals)} on the wire{bits}"))
+    print(printable(f"{name_of(captures)}: {', '.join(totals)} on the wire{bits}"))
     for part in summary["segment_list"]:
         print(f"\nsegment {part['segment']}" + (", seemingly left from an older file" if part["older"] else ""))
         for label, text in _rows(part):
             print(f"  {label:9} {printable(text)}")
-    say(f"Next: dualrate plot {quoted(capture)}{with_design(design)}")
+    say(f"Next: dualrate plot {as_typed(captures)}{with_design(design)}")
 
 
 def _rows(part: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    from dualrate.outputs.dating import describe_step, why_undated
+
     design, rate_hz = part["description"], part["rate_hz"]
     mode = design["mode"] if len(design["strides"]) > 1 else "constant rate"
     if coding := design["coding"]:
@@ -71,6 +77,10 @@ def _rows(part: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if part["started"]:
         pause = "" if part["pause_s"] is None else f", {part['pause_s']:g} s after the last segment by the host's clock"
         yield "started", part["started"] + pause
+    else:
+        yield "started", f"unknown: {why_undated(design['link'], part['segment'])}"
+    for step in part["clock_steps"][:_MAX_GAPS_LISTED]:
+        yield "clock", describe_step(step["seconds"], step["tick"] / rate_hz)
     span = f"{part['first_tick'] / rate_hz:.10g} s to {part['end_tick'] / rate_hz:.10g} s"
     yield "ticks", f"{part['ticks']:,} at {with_prefix(rate_hz, 'Hz', 7)}, from {span}"
     if measured_hz := part["measured_rate_hz"]:

@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from dualrate.cli.options import (
-    CapturePath,
+    Began,
+    CapturePaths,
     ChannelName,
     DesignFile,
     End,
@@ -22,7 +23,7 @@ EXAMPLE = "dualrate plot run.dr -o run.png"
 
 
 def command(
-    capture: CapturePath,
+    captures: CapturePaths,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="Save a .png, .svg, .pdf or .jpg, and open no window.")
     ] = None,
@@ -36,6 +37,7 @@ def command(
     segment: SegmentNumber = None,
     start: Start = None,
     end: End = None,
+    began: Began = None,
     channel: ChannelName = None,
     design: DesignFile = None,
     force: Force = False,
@@ -47,11 +49,11 @@ def command(
     """
     from dualrate.plotting.still import check_window, plot
 
-    if output is None and capture.exists():
-        check_window(capture)
+    if output is None and captures[0].exists():
+        check_window(captures[0])
     with progress("Drawing") as advance:
         plot(
-            capture, output, estimator=estimator, soft=soft, segment=segment, start_s=start, end_s=end,
+            captures, output, estimator=estimator, soft=soft, segment=segment, start_s=start, end_s=end, began=began,
             channel=channel, design=design, force=force, progress=advance,
         )  # fmt: skip
     if output is None:
@@ -60,4 +62,4 @@ def command(
         pyplot.show()
     else:
         say(f"Wrote {output}.")
-    say(f"Next, for the values: {reconstruct_command(capture, '.csv')}{with_design(design)}")
+    say(f"Next, for the values: {reconstruct_command(captures, '.csv')}{with_design(design)}")

@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from dualrate.cli.options import (
-    CapturePath,
+    Began,
+    CapturePaths,
     ChannelName,
     DesignFile,
     End,
@@ -14,18 +15,20 @@ from dualrate.cli.options import (
     SegmentNumber,
     Soft,
     Start,
+    Utc,
+    as_typed,
     with_design,
 )
 from dualrate.estimators import DEFAULT
 from dualrate.support.files import output_name
-from dualrate.support.terminal import Force, progress, quoted, say
+from dualrate.support.terminal import Force, progress, say
 from dualrate.support.text import counted, with_prefix
 
 EXAMPLE = "dualrate reconstruct run.dr -o run.wav"
 
 
 def command(
-    capture: CapturePath,
+    captures: CapturePaths,
     output: Annotated[
         Path,
         typer.Option("--output", "-o", help="The file to write: .npy, .csv, .wav or .sr; - is CSV on standard output."),
@@ -35,6 +38,8 @@ def command(
     segment: SegmentNumber = None,
     start: Start = None,
     end: End = None,
+    began: Began = None,
+    utc: Utc = False,
     channel: ChannelName = None,
     design: DesignFile = None,
     force: Force = False,
@@ -50,8 +55,8 @@ def command(
 
     with progress("Reconstructing", output) as advance:
         done = reconstruct(
-            capture, output, estimator=estimator, soft=soft, segment=segment, start_s=start, end_s=end,
-            channel=channel, design=design, force=force, progress=advance,
+            captures, output, estimator=estimator, soft=soft, segment=segment, start_s=start, end_s=end, began=began,
+            utc=utc, channel=channel, design=design, force=force, progress=advance,
         )  # fmt: skip
     values = counted(done.end_tick - done.first_tick, "value")
     units = done.unit if isinstance(done.unit, tuple) else (done.unit,)
@@ -65,4 +70,4 @@ def command(
         scaling = f"; 1.0 in it stands for {describe_scales(done.labels, scales, units)}"
     origin = f" from tick {done.first_tick} on" if done.first_tick else ""
     say(f"Wrote {values} at {with_prefix(done.rate_hz, 'Hz', 7)}{origin} to {output_name(output)}{scaling}.")
-    say(f"Next, to see it beside the samples: dualrate plot {quoted(capture)}{with_design(design)}")
+    say(f"Next, to see it beside the samples: dualrate plot {as_typed(captures)}{with_design(design)}")

@@ -92,6 +92,18 @@ class FrameDecoder:
             return notes.encode_lent_header(self.header)
         return encode_frame(Kind.HEADER, self.header_body) if self.header else b""
 
+    @property
+    def is_idle(self) -> bool:
+        """No byte so far still waits for later ones."""
+        return not (self._tail or self._waiting or self._header_parts)
+
+    def skip(self, size: int, note_bytes: int, damaged_bytes: int) -> None:
+        """While idle, pass over bytes that end with a valid frame and change no header."""
+        if damaged_bytes:
+            self._count_damage(self.offset, damaged_bytes)
+        self.offset, self.note_bytes = self.offset + size, self.note_bytes + note_bytes
+        self._reach_frame()
+
     def push(self, data: bytes) -> list[Frame]:
         return [frame for _, frame in self.locate(data)]
 

@@ -2,7 +2,7 @@
 
 import math
 import struct
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, fields
 from enum import IntEnum
 
 from dualrate.format.envelope import BodyReader, MalformedError, encode_frame, varints
@@ -13,7 +13,7 @@ FILE_VERSION = 1
 PREAMBLE = SIGNATURE + bytes([FILE_VERSION, 0])
 FIRST_NOTE_KIND = 0x40
 _RATE = struct.Struct("<2d")
-_LATEST_MICROSECOND = 1 << 57  # In the year 6536.
+LATEST_MICROSECOND = 1 << 57  # In the year 6536.
 
 
 class NoteKind(IntEnum):
@@ -22,6 +22,9 @@ class NoteKind(IntEnum):
     RECONNECT = 0x42
     STOP = 0x43
     SPARE_HEADER = 0x44
+    SERIES_FILE = 0x45
+    CUT = 0x46
+    INDEX = 0x47
     LENT_HEADER = 0x48
 
 
@@ -52,7 +55,43 @@ class Stop:
     tick: int
 
 
-Note = Clock | MeasuredRate | Reconnect | Stop
+@dataclass(frozen=True, slots=True)
+class _OfSeries:
+    start_us: int
+    nonce: int
+    number: int
+    """The file's, from 1."""
+
+    @property
+    def series(self) -> tuple[int, int]:
+        """What all the files of one capture share."""
+        return self.start_us, self.nonce
+
+
+@dataclass(frozen=True, slots=True)
+class SeriesFile(_OfSeries):
+    """Starts each file of a split capture. Its repeated bytes follow, then its added ones, then its own."""
+
+    offset: int
+    """Of its own first byte, in the unsplit stream."""
+    repeated_bytes: int
+    added_bytes: int
+    segment: int
+    first_tick: int
+    """Read alone, the file starts at this tick of that segment of the whole capture."""
+
+
+@dataclass(frozen=True, slots=True)
+class Cut(_OfSeries):
+    """With a stop note after it, ends each file of a split capture but the last."""
+
+    next_number: int
+    offset: int
+    """In the unsplit stream."""
+    segment: int
+
+
+Note = Clock | MeasuredRate | Reconnect | Stop | SeriesFile | Cut
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,6 +113,10 @@ def encode_note(note: Note) -> bytes:
             return encode_frame(NoteKind.RECONNECT, varints(round(note.silent_s * 1e6)))
         case Stop():
             return encode_frame(NoteKind.STOP, varints(note.tick))
+        case SeriesFile():
+            return encode_frame(NoteKind.SERIES_FILE, varints(*astuple(note)))
+        case Cut():
+            return encode_frame(NoteKind.CUT, varints(*astuple(note)))
 
 
 def encode_lent_header(header: Header) -> bytes:
@@ -86,11 +129,11 @@ def encode_lent_header(header: Header) -> bytes:
 
 
 def parse_note(kind: int, body: bytes) -> Note | None:
-    """None for a kind of note that this release does not know."""
+    """None for a kind that this release does not know, and for an index note, which `format.index` reads."""
     reader = BodyReader(body)
     match kind:
         case NoteKind.CLOCK:
-            return Clock(reader.bounded(0, _LATEST_MICROSECOND) / 1e6)
+            return Clock(reader.bounded(0, LATEST_MICROSECOND) / 1e6)
         case NoteKind.MEASURED_RATE:
             rate_hz, error_hz = _RATE.unpack(reader.take(_RATE.size))
             if not (0 < rate_hz < math.inf and 0 <= error_hz < math.inf):
@@ -100,4 +143,8 @@ def parse_note(kind: int, body: bytes) -> Note | None:
             return Reconnect(reader.varint() / 1e6)
         case NoteKind.STOP:
             return Stop(reader.varint())
+        case NoteKind.SERIES_FILE:
+            return SeriesFile(*(reader.varint() for _ in fields(SeriesFile)))
+        case NoteKind.CUT:
+            return Cut(*(reader.varint() for _ in fields(Cut)))
     return None

@@ -2,16 +2,18 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime
 from typing import TYPE_CHECKING
 
 from dualrate.format.description import Description
 from dualrate.outputs.channels import ChannelChoice, Selection, captions, have_other_channels, select
+from dualrate.outputs.dating import check_dated, empty_dates_error, ticks_between, time_at
 from dualrate.stream.capture_file import CaptureFile, Progress
 from dualrate.stream.faults import describe_clipping, describe_holding, loss_causes
 from dualrate.stream.segment import Segment, Span
 from dualrate.support.errors import DualrateError, warn
 from dualrate.support.text import counted
-from dualrate.support.times import check_span, empty_span_error, ticks_in_span
+from dualrate.support.times import Instant, empty_span_error, parse_span
 
 if TYPE_CHECKING:
     from dualrate.stream.unpacking import Piece
@@ -52,6 +54,10 @@ class Excerpt:
     def ticks(self) -> int:
         return self.end_tick - self.first_tick
 
+    @property
+    def started(self) -> datetime | None:
+        return time_at(self.segment, self.first_tick)
+
     def gaps(self) -> list[Span]:
         clipped = ((max(first, self.first_tick), min(end, self.end_tick)) for first, end in self.segment.gaps())
         return [(first, end) for first, end in clipped if first < end]
@@ -67,7 +73,7 @@ class Excerpt:
         segment, selection = self.segment, self.selection
         if segment.start_is_unknown:
             raise DualrateError(
-                f"segment {segment.number} of {self.file.path} is of a run that did not start at tick 0, so it cannot "
+                f"segment {segment.number} of {self.file.name} is of a run that did not start at tick 0, so it cannot "
                 "be decoded without its own header; take a longer piece of the stream"
             )
         frames = self.file.frames(segment, self.first_tick + segment.lead_ticks, self.end_tick + segment.reach_ticks)
@@ -85,7 +91,7 @@ class Excerpt:
         if missing > max(max_ticks, self.ticks - missing):
             first_s, end_s = (tick / self.description.rate_hz for tick in max(gaps, key=lambda gap: gap[1] - gap[0]))
             raise DualrateError(
-                f"the gaps in {self.file.path} span {missing} ticks, and at most {max_ticks} are filled; take "
+                f"the gaps in {self.file.name} span {missing} ticks, and at most {max_ticks} are filled; take "
                 f"the part before the longest with --end {first_s:.12g}, or the part after with --start {end_s:.12g}"
             )
 
@@ -95,7 +101,7 @@ class Excerpt:
             where = f" in segment {self.segment.number}" if len(self.file.segments) > 1 else ""
             causes = loss_causes(self.segment, (self.first_tick, self.end_tick)).values()
             warn(
-                f"{self.file.path} has {counted(len(gaps), 'gap')}{where}, {missing} ticks in all; {marking}"
+                f"{self.file.name} has {counted(len(gaps), 'gap')}{where}, {missing} ticks in all; {marking}"
                 + "".join(f". {cause[0].upper()}{cause[1:]}" for cause in causes)
             )
 
@@ -118,7 +124,11 @@ def _part(progress: Progress | None, first: float, width: float) -> Progress | N
 
 
 def choose_all(
-    file: CaptureFile, segment: int | None, start_s: float | None, end_s: float | None, channel: ChannelChoice = None
+    file: CaptureFile,
+    segment: int | None,
+    start_s: Instant | None,
+    end_s: Instant | None,
+    channel: ChannelChoice = None,
 ) -> list[Excerpt]:
     """Like `find_excerpts`, but also picks a channel, and warns of clipping and of held frames."""
     excerpts = [_with_channel(each, channel) for each in find_excerpts(file, segment, start_s, end_s)]
@@ -126,33 +136,49 @@ def choose_all(
     return excerpts
 
 
-def find_excerpts(file: CaptureFile, segment: int | None, start_s: float | None, end_s: float | None) -> list[Excerpt]:
+def find_excerpts(
+    file: CaptureFile, segment: int | None, start_s: Instant | None, end_s: Instant | None
+) -> list[Excerpt]:
     """The chosen span of the chosen segment, or of each one that reaches into it."""
-    check_span(start_s, end_s)
+    start, end = parse_span(start_s, end_s)
     segments = file.recent_segments if segment is None else [file.segment(segment)]
-    spans = (_in_span(file, each, start_s, end_s) for each in segments)
-    if excerpts := [each for each in spans if each.ticks > 0]:
+    if by_date := has_date(start, end):
+        check_dated(file, segments, "a date in --start or --end", "the span leaves that out")
+    spans = ((each, ticks_between(each, start, end)) for each in segments)
+    if excerpts := [Excerpt(file, each, ticks.start, ticks.stop) for each, ticks in spans if ticks]:
         return excerpts
     longest = max(segments, key=lambda each: each.seconds)
     if not longest.ticks:
-        raise DualrateError(f"{file.path} describes a board but holds no signal; capture for longer")
-    raise empty_span_error(file.path, longest.description.rate_hz, range(longest.first_tick, longest.end_tick))
+        raise DualrateError(f"{file.name} describes a board but holds no signal; capture for longer")
+    if by_date:
+        raise empty_dates_error(file, segments)
+    raise empty_span_error(file.name, longest.description.rate_hz, range(longest.first_tick, longest.end_tick))
+
+
+def has_date(*bounds: object) -> bool:
+    return any(isinstance(each, datetime) for each in bounds)
 
 
 def choose_one(
-    file: CaptureFile, segment: int | None, start_s: float | None, end_s: float | None, channel: ChannelChoice = None
+    file: CaptureFile,
+    segment: int | None,
+    start_s: Instant | None,
+    end_s: Instant | None,
+    channel: ChannelChoice = None,
 ) -> Excerpt:
     """The longest excerpt, for an output that can hold only one segment. Warns of clipping and of held frames."""
     excerpts = find_excerpts(file, segment, start_s, end_s)
     with_data = [each for each in excerpts if each.segment.frames]
     longest = max(with_data or excerpts, key=lambda each: each.ticks / each.description.rate_hz)
     longest = _with_channel(longest, channel)
-    if segment is None and len(file.recent_segments) > 1:
+    # Seconds count from each segment's own start, but dates can single one out.
+    by_date = has_date(*parse_span(start_s, end_s))
+    if segment is None and (count := len(excerpts if by_date else file.recent_segments)) > 1:
         own = longest.segment.description
         differ = any(have_other_channels(own, each.description) for each in file.recent_segments)
         channels = f". The segments' channels differ, and this one has {', '.join(captions(own))}" if differ else ""
         warn(
-            f"{file.path} has {len(file.recent_segments)} segments, and this is only the longest, segment "
+            f"{file.name} has {count} segments{' in that span' * by_date}, and this is only the longest, segment "
             f"{longest.segment.number}; choose another with --segment{channels}"
         )
     _warn_of_distortion([longest])
@@ -166,14 +192,14 @@ def check_same_channels(excerpts: Sequence[Excerpt]) -> None:
         ours, theirs = captions(first.description), captions(other.description)
         if ours != theirs and have_other_channels(first.segment.description, other.segment.description):
             raise DualrateError(
-                f"one table cannot hold the segments of {first.file.path}, as segment {first.segment.number} gives "
+                f"one table cannot hold the segments of {first.file.name}, as segment {first.segment.number} gives "
                 f"{', '.join(ours)} and segment {other.segment.number} gives {', '.join(theirs)}; "
                 "choose one with --segment, or name a channel that all have with --channel"
             )
 
 
 def _with_channel(excerpt: Excerpt, channel: ChannelChoice) -> Excerpt:
-    source, remedy = str(excerpt.file.path), ""
+    source, remedy = excerpt.file.name, ""
     if len(excerpt.file.segments) > 1:
         source, remedy = f"segment {excerpt.segment.number} of {source}", ", and --segment chooses another segment"
     return replace(excerpt, picked=select(excerpt.segment.description, channel, source, remedy))
@@ -181,10 +207,10 @@ def _with_channel(excerpt: Excerpt, channel: ChannelChoice) -> Excerpt:
 
 def _warn_of_distortion(excerpts: Sequence[Excerpt]) -> None:
     if held_ticks := sum(each.segment.held_ticks for each in excerpts):
-        warn(describe_holding(held_ticks, f" of {excerpts[0].file.path}"))
+        warn(describe_holding(held_ticks, f" of {excerpts[0].file.name}"))
     if clipping := [each for each in excerpts if each.clips]:
         file = clipping[0].file
-        where = f" in {file.path}"
+        where = f" in {file.name}"
         if len(file.segments) > 1:
             where += (
                 f" (segment {clipping[0].segment.number})" if len(clipping) == 1 else f" ({len(clipping)} segments)"
@@ -193,8 +219,3 @@ def _warn_of_distortion(excerpts: Sequence[Excerpt]) -> None:
             where += ", perhaps outside the chosen part,"
         labels = list(dict.fromkeys(label for each in clipping for label in each.segment.clipped_labels))
         warn(describe_clipping(sum(each.segment.clipped for each in clipping), where, labels))
-
-
-def _in_span(file: CaptureFile, segment: Segment, start_s: float | None, end_s: float | None) -> Excerpt:
-    ticks = ticks_in_span(start_s, end_s, segment.description.rate_hz, range(segment.first_tick, segment.end_tick))
-    return Excerpt(file, segment, ticks.start, ticks.stop)

@@ -4,21 +4,26 @@ import shutil
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from dualrate.estimators import DEFAULT, check_estimator
 from dualrate.outputs.channels import ChannelChoice
+from dualrate.outputs.dating import Began, check_dated, set_start, warn_of_steps
 from dualrate.outputs.estimating import estimate_blocks
 from dualrate.outputs.excerpt import Excerpt, check_same_channels, choose_all, choose_one, first_pass, second_pass
 from dualrate.outputs.writers import npy, sigrok, tables, wav
 from dualrate.stream.capture_file import Progress, open_capture
 from dualrate.stream.lending import DesignSource
 from dualrate.stream.segment import Span
+from dualrate.stream.series import Paths, find_paths
 from dualrate.support.arrays import Floats
 from dualrate.support.errors import DualrateError, warn
 from dualrate.support.files import STANDARD_OUTPUT, StrPath, check_writable, output_name, text_output, whole_file
 from dualrate.support.text import with_prefix
+from dualrate.support.times import Instant
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,8 @@ class Reconstruction:
     gaps: list[Span]
     labels: tuple[str, ...]
     """The channels, in the file's order."""
+    started: datetime | None = None
+    """The time of `first_tick` in UTC, if it is known."""
 
 
 @dataclass(frozen=True)
@@ -54,12 +61,14 @@ _FORMATS: dict[str, _Format] = {
 
 
 def export(
-    path: StrPath,
+    path: Paths,
     output: StrPath,
     *,
     segment: int | None = None,
-    start_s: float | None = None,
-    end_s: float | None = None,
+    start_s: Instant | None = None,
+    end_s: Instant | None = None,
+    began: Began = None,
+    utc: bool = False,
     channel: ChannelChoice = None,
     design: DesignSource = None,
     force: bool = False,
@@ -68,17 +77,21 @@ def export(
     """Write the kept samples as CSV, and return how many each channel has. The output `-` is standard output.
 
     `channel` picks one channel, by its name or its number from 1.
+    `utc` adds a column of times of day to CSV. The other keywords are those of `read_capture`.
     """
-    path, output = Path(path), Path(output)
+    paths, output = find_paths(path), Path(output)
     if output.suffix.lower() in {".npy", ".wav", ".sr", ".dr"}:
         raise DualrateError(
             f"export writes CSV, not {output.suffix}; for one value per tick, use `dualrate reconstruct`"
         )
-    _check_output(output, path, force)
-    excerpts = choose_all(open_capture(path, first_pass(progress), design), segment, start_s, end_s, channel)
+    _check_output(output, paths, force)
+    set_start(capture := open_capture(paths, first_pass(progress), design), segment, began)
+    excerpts = choose_all(capture, segment, start_s, end_s, channel)
     check_same_channels(excerpts)
+    if utc:
+        _check_times(excerpts)
     with text_output(output, force) as file:
-        rows = tables.write_samples(file, excerpts, progress)
+        rows = tables.write_samples(file, excerpts, utc, progress)
     if len(excerpts) > 1:
         segments = f"{output_name(output)} holds {len(excerpts)} segments"
         warn(f"{segments}, and ticks start again at each; choose one with --segment")
@@ -88,14 +101,16 @@ def export(
 
 
 def reconstruct(
-    path: StrPath,
+    path: Paths,
     output: StrPath,
     *,
     estimator: str = DEFAULT,
     soft: bool = False,
     segment: int | None = None,
-    start_s: float | None = None,
-    end_s: float | None = None,
+    start_s: Instant | None = None,
+    end_s: Instant | None = None,
+    began: Began = None,
+    utc: bool = False,
     channel: ChannelChoice = None,
     design: DesignSource = None,
     force: bool = False,
@@ -104,23 +119,32 @@ def reconstruct(
     """Write ĝ, one value per tick and channel. The output's suffix chooses the format: .npy, .csv, .wav or .sr.
 
     The output `-` is CSV on standard output. `channel` picks one channel, by its name or its number from 1.
+    `utc` adds a column of times of day to CSV. The other keywords are those of `read_capture`.
     """
-    path, output = Path(path), Path(output)
+    paths, output = find_paths(path), Path(output)
     suffix = ".csv" if output == STANDARD_OUTPUT else output.suffix.lower()
     if suffix not in _FORMATS:
         raise DualrateError(f"cannot tell the format of {output}; end its name in one of {', '.join(_FORMATS)}")
+    if utc and suffix != ".csv":
+        raise DualrateError(f"--utc adds a column to CSV, not to {suffix}; leave it out. WAV and .sr state their start")
     check_estimator(estimator, soft)
-    _check_output(output, path, force)
-    excerpt = choose_one(open_capture(path, first_pass(progress), design), segment, start_s, end_s, channel)
+    _check_output(output, paths, force)
+    set_start(capture := open_capture(paths, first_pass(progress), design), segment, began)
+    excerpt = choose_one(capture, segment, start_s, end_s, channel)
     excerpt.check_fillable()
+    if utc:
+        _check_times([excerpt])
+    elif began is not None and excerpt.started is None:
+        warn(f"--began dates segment 1, so segment {excerpt.segment.number} has no start; add --segment for that one")
     chosen, description, gaps = _FORMATS[suffix], excerpt.description, excerpt.gaps()
     _check_room(output, excerpt.ticks * len(description.channels) * chosen.min_bytes_per_value)
     labels = output.with_suffix(".labels.txt") if gaps and suffix == ".wav" else None
     if labels:
-        _check_output(labels, path, force)
+        _check_output(labels, paths, force)
     _, advance = next(second_pass([excerpt], progress))
     with chosen.open(output, force) as target:
-        chosen.write(target, excerpt, estimate_blocks(excerpt, estimator, soft, advance))
+        write = partial(tables.write_estimate, utc=True) if utc else chosen.write
+        write(target, excerpt, estimate_blocks(excerpt, estimator, soft, advance))
         if labels:
             with whole_file(labels, force) as labels_scratch:
                 wav.write_labels(labels_scratch, excerpt)
@@ -129,12 +153,18 @@ def reconstruct(
     scales = wav.full_scales(description) if suffix == ".wav" else (1.0,) * len(units)
     unit, scale = (units, scales) if description.other_channels else (units[0], scales[0])
     span = excerpt.segment.number, excerpt.first_tick, excerpt.end_tick
-    return Reconstruction(*span, description.rate_hz, unit, scale, gaps, description.labels)
+    return Reconstruction(*span, description.rate_hz, unit, scale, gaps, description.labels, excerpt.started)
 
 
-def _check_output(output: Path, capture: Path, force: bool) -> None:
+def _check_times(excerpts: list[Excerpt]) -> None:
+    check_dated(excerpts[0].file, [each.segment for each in excerpts], "--utc", "its cells are empty there")
+    for each in excerpts:
+        warn_of_steps(each.file, each.segment, range(each.first_tick, each.end_tick))
+
+
+def _check_output(output: Path, captures: list[Path], force: bool) -> None:
     if output != STANDARD_OUTPUT:
-        check_writable(output, force, capture)
+        check_writable(output, force, *captures)
 
 
 def _check_room(output: Path, size_bytes: int) -> None:

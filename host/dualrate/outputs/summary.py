@@ -1,16 +1,18 @@
 """What a capture holds and what it lacks."""
 
 from dataclasses import asdict
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
 from typing import Any
 
 from dualrate.outputs.channels import ranges
+from dualrate.outputs.dating import Began, set_start, time_at
 from dualrate.outputs.excerpt import Excerpt, find_excerpts
 from dualrate.stream.capture_file import CaptureFile, Progress, open_capture
 from dualrate.stream.faults import loss_causes
 from dualrate.stream.lending import DesignSource
 from dualrate.stream.segment import Segment
-from dualrate.support.files import StrPath
+from dualrate.stream.series import Paths
+from dualrate.support.times import Instant
 
 Summary = dict[str, Any]
 
@@ -18,25 +20,26 @@ _TOTALS = ("samples", "ticks", "seconds", "frames", "lost_frames", "limited_fram
 
 
 def info(
-    path: StrPath,
+    path: Paths,
     *,
     segment: int | None = None,
-    start_s: float | None = None,
-    end_s: float | None = None,
+    start_s: Instant | None = None,
+    end_s: Instant | None = None,
+    began: Began = None,
     design: DesignSource = None,
     progress: Progress | None = None,
 ) -> Summary:
     """What `dualrate info --json` prints; docs/capture.md lists the keys."""
-    return summarise(open_capture(path, progress, design), segment, start_s, end_s)
+    set_start(file := open_capture(path, progress, design), segment, began)
+    return summarise(file, segment, start_s, end_s)
 
 
 def summarise(
-    file: CaptureFile, segment: int | None = None, start_s: float | None = None, end_s: float | None = None
+    file: CaptureFile, segment: int | None = None, start_s: Instant | None = None, end_s: Instant | None = None
 ) -> Summary:
     if start_s is None and end_s is None:
         segments = file.segments if segment is None else [file.segment(segment)]
-        # A segment's own totals are too high if frames run past its stop, so those are counted again.
-        chosen = [(Excerpt(file, each, each.first_tick, each.end_tick), each.runs_past_stop) for each in segments]
+        chosen = [(Excerpt(file, each, each.first_tick, each.end_tick), each.overcounts) for each in segments]
     else:
         chosen = [(excerpt, True) for excerpt in find_excerpts(file, segment, start_s, end_s)]
     parts = [_describe(file, each.segment) | (_recount(each) if recount else {}) for each, recount in chosen]
@@ -52,14 +55,15 @@ def summarise(
 
 
 def _describe(file: CaptureFile, segment: Segment) -> Summary:
-    measured = segment.measured_rate
+    measured, times = segment.measured_rate, segment.time_of_day
     return {
         "segment": segment.number,
         "cause": segment.cause,
         "joined": segment.joined,
         "older": segment.older,
         "ended": segment.ended,
-        "started": _date(segment.start_unix_s),
+        "started": _date(time_at(segment, segment.first_tick)),
+        "clock_steps": [step._asdict() for step in times.steps] if times else [],
         "pause_s": _pause_s(file.segments[segment.number - 2], segment) if segment.number > 1 else None,
         "first_tick": segment.first_tick,
         "end_tick": segment.end_tick,
@@ -156,7 +160,5 @@ def _pause_s(earlier: Segment, later: Segment) -> float | None:
     return None if later.appended and pause_s < 0 else round(max(0.0, pause_s), 3)
 
 
-def _date(unix_s: float | None) -> str | None:
-    if unix_s is None or unix_s < 0:
-        return None
-    return (datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=unix_s)).isoformat(timespec="milliseconds")
+def _date(date: datetime | None) -> str | None:
+    return date.isoformat(timespec="milliseconds") if date else None

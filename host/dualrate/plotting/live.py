@@ -6,6 +6,7 @@ import threading
 import time
 import warnings
 from collections import deque
+from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -16,7 +17,7 @@ from matplotlib.ticker import PercentFormatter
 from dualrate.estimators import DEFAULT
 from dualrate.format.decoder import FrameDecoder
 from dualrate.format.frames import Data, Status
-from dualrate.format.notes import PREAMBLE
+from dualrate.format.notes import PREAMBLE, Cut
 from dualrate.outputs.estimating import Estimating
 from dualrate.plotting.panels import (
     BUDGET_COLOUR,
@@ -32,8 +33,10 @@ from dualrate.plotting.panels import (
 from dualrate.plotting.survey import Survey
 from dualrate.stream.faults import count_clipping
 from dualrate.stream.segment import Segment
+from dualrate.stream.series import follow_cut
 from dualrate.stream.timeline import Timeline
 from dualrate.stream.unpacking import Unpacker
+from dualrate.support.errors import DualrateError
 from dualrate.support.terminal import say
 from dualrate.support.text import counted
 
@@ -48,7 +51,7 @@ _MAX_READING_S = 0.5
 
 
 class Tail:
-    """The last few seconds of a file that grows."""
+    """The last few seconds of a file that grows, or of the series that it starts."""
 
     def __init__(self, file: BinaryIO) -> None:
         file.seek(len(PREAMBLE))
@@ -63,6 +66,9 @@ class Tail:
         grew, deadline_s = False, time.monotonic() + _MAX_READING_S
         while time.monotonic() < deadline_s and (block := self._file.read(_BLOCK_BYTES)):
             for offset, frame in self._decoder.locate(block):
+                if isinstance(frame, Cut):
+                    self._go_to_next_file(frame)
+                    break
                 is_data = self._timeline.add(offset, frame)
                 if (segment := self._timeline.segment) is None or segment.is_empty:
                     continue
@@ -81,6 +87,15 @@ class Tail:
         pieces = (part for piece in unpacked if (part := piece.within(first_tick, end_tick)))
         # The whole window is estimated anew, so the newest ticks show at once, without the estimator's delay.
         return Survey(segment.description, first_tick, end_tick, Estimating(segment.description, DEFAULT).run(pieces))
+
+    def _go_to_next_file(self, cut: Cut) -> None:
+        """If that is gone already, the window stops following the capture."""
+        with suppress(OSError, DualrateError):
+            path, offset = follow_cut(Path(self._file.name), cut)
+            finished, self._file = self._file, path.open("rb")
+            finished.close()
+            self._file.seek(offset)
+            self._decoder = FrameDecoder(self._decoder.header)
 
     def _add(self, segment: Segment, frame: Data) -> None:
         self.frames.append((frame, segment.budget_used))

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from dualrate.estimators import DEFAULT, check_estimator
 from dualrate.outputs.channels import ChannelChoice
+from dualrate.outputs.dating import Began, set_start
 from dualrate.outputs.estimating import estimated_pieces
 from dualrate.outputs.excerpt import Excerpt, choose_all, first_pass, second_pass
 from dualrate.plotting.panels import Panels, can_open_window, height_ratio, plain, window_height
@@ -16,9 +17,11 @@ from dualrate.plotting.survey import Survey
 from dualrate.stream.capture_file import Progress, open_capture
 from dualrate.stream.faults import count_clipping
 from dualrate.stream.lending import DesignSource
+from dualrate.stream.series import Paths, find_paths
 from dualrate.support.errors import DualrateError, warn
 from dualrate.support.files import StrPath, check_writable, whole_file
 from dualrate.support.text import counted, with_prefix
+from dualrate.support.times import Instant, format_date
 
 MAX_ESTIMATED_TICKS = 1 << 22
 """Over a longer span, ĝ is slow to compute and looks no different from the samples' envelope. It counts the
@@ -30,14 +33,15 @@ _ZOOM_DELAY_MS = 200
 
 
 def plot(
-    path: StrPath,
+    path: Paths,
     output: StrPath | None = None,
     *,
     estimator: str | None = None,
     soft: bool = False,
     segment: int | None = None,
-    start_s: float | None = None,
-    end_s: float | None = None,
+    start_s: Instant | None = None,
+    end_s: Instant | None = None,
+    began: Began = None,
     channel: ChannelChoice = None,
     design: DesignSource = None,
     force: bool = False,
@@ -48,21 +52,23 @@ def plot(
     With no output the figure is pyplot's, for `pyplot.show()`, and zooming reads the part in view again.
     A very long span has no ĝ unless an estimator is named. `channel` picks one channel, by its name or its number.
     """
-    path, output = Path(path), None if output is None else Path(output)
+    paths, output = find_paths(path), None if output is None else Path(output)
     check_estimator(estimator, soft)
     if output:
         if output.suffix.lower() not in _SUFFIXES:
             raise DualrateError(f"cannot tell the format of {output}; end its name in one of {', '.join(_SUFFIXES)}")
-        check_writable(output, force, path)
-    excerpts = choose_all(open_capture(path, first_pass(progress), design), segment, start_s, end_s, channel)
+        check_writable(output, force, *paths)
+    set_start(file := open_capture(paths, first_pass(progress), design), segment, began)
+    name = Path(file.name).name
+    excerpts = choose_all(file, segment, start_s, end_s, channel)
     if len(excerpts) > _MAX_SEGMENTS:
-        warn(f"{path} has {len(excerpts)} segments, and these are the {_MAX_SEGMENTS} longest; --segment shows another")
+        warn(f"{name} has {len(excerpts)} segments, and these are the {_MAX_SEGMENTS} longest; --segment shows another")
         longest = sorted(excerpts, key=lambda each: each.segment.seconds)[-_MAX_SEGMENTS:]
         excerpts = sorted(longest, key=lambda each: each.segment.number)
     rows = max(len(each.description.channels) for each in excerpts)
     ratios = [height_ratio(rows)] * rows + [1]
     # A saved picture grows with its channels. A window has to fit a screen.
-    figure = Figure((13, max(6.5, 1.3 * sum(ratios))), layout="constrained") if output else _window(path, rows)
+    figure = Figure((13, max(6.5, 1.3 * sum(ratios))), layout="constrained") if output else _window(name, rows)
     grid = figure.subplots(rows + 1, len(excerpts), sharex="col", height_ratios=ratios, squeeze=False)
     for column, (excerpt, advance) in enumerate(second_pass(excerpts, progress)):
         *signals, rate = grid[:, column]
@@ -72,12 +78,12 @@ def plot(
         figure.align_ylabels(signals)
         if not output:
             view.follow_zoom(figure.canvas)
-        rate.set_xlabel("time (s)")
+        rate.set_xlabel(_time_label(excerpt, len(excerpts) > 1))
         if len(excerpts) > 1:
             title = f"segment {excerpt.segment.number} ({excerpt.segment.cause})"
             grid[0, column].set_title(title, loc="left", size="medium", pad=18)
         excerpt.warn_of_gaps("they are shaded red")
-    figure.suptitle(_title(path, excerpts), x=0.01, horizontalalignment="left")
+    figure.suptitle(_title(name, excerpts), x=0.01, horizontalalignment="left")
     if output:
         with whole_file(output, force) as scratch:
             figure.savefig(scratch, dpi=130)
@@ -130,20 +136,27 @@ class _View:
         return Survey(excerpt.description, excerpt.first_tick, excerpt.end_tick, pieces)
 
 
-def _window(path: Path, channels: int) -> Figure:
+def _time_label(excerpt: Excerpt, is_narrow: bool) -> str:
+    if excerpt.started is None:
+        return "time (s)"
+    first_s, date = excerpt.first_tick / excerpt.description.rate_hz, format_date(excerpt.started, "milliseconds")
+    return "time (s)" + ("\n" if is_narrow else "; ") + f"{first_s:.10g} s is {date}"
+
+
+def _window(name: str, channels: int) -> Figure:
     from matplotlib import pyplot
 
     figure = pyplot.figure(figsize=(12, window_height(6.5, channels)), layout="constrained")
     if figure.canvas.manager:
-        figure.canvas.manager.set_window_title(f"dualrate: {path.name}")
+        figure.canvas.manager.set_window_title(f"dualrate: {name}")
     return figure
 
 
-def _title(path: Path, excerpts: list[Excerpt]) -> str:
+def _title(name: str, excerpts: list[Excerpt]) -> str:
     segment = excerpts[0].segment
     if len(excerpts) > 1:
-        return plain(f"{path.name}: {counted(len(excerpts[0].file.segments), 'segment')}")
-    name = path.name if len(excerpts[0].file.segments) == 1 else f"{path.name}, segment {segment.number}"
+        return plain(f"{name}: {counted(len(excerpts[0].file.segments), 'segment')}")
+    name = name if len(excerpts[0].file.segments) == 1 else f"{name}, segment {segment.number}"
     description = segment.description
     grid = f"{counted(segment.ticks, 'tick')} at {with_prefix(description.rate_hz, 'Hz')}"
     spent = (

@@ -42,7 +42,7 @@ def _strip(file: BinaryIO, end: int, byte: bytes) -> int:
     return 0
 
 
-def warn_of_surroundings(path: Path, decoder: FrameDecoder, segments: list[Segment]) -> None:
+def warn_of_surroundings(path: str, decoder: FrameDecoder, segments: list[Segment]) -> None:
     """Say what a bare file holds besides its stream, and which of its runs lack their beginning."""
     if decoder.leading_bytes > _MAX_QUIET_LEADING_BYTES:
         warn(f"{path} starts with {decoder.leading_bytes:,} bytes that hold no valid frame, and are left out")

@@ -28,7 +28,7 @@ def describe_holding(ticks: int, where: str = "") -> str:
 def loss_causes(segment: Segment, span: Span | None = None) -> dict[str, str]:
     """Each cause of the gaps in a span of ticks, or in the whole segment, with its remedy.
 
-    The keys are "missed", "dropped", "link" and "unknown". The counts are those of the whole segment.
+    The keys are "missed", "dropped", "link", "file" and "unknown". The counts are those of the whole segment.
     """
     first_tick, end_tick = span or (segment.first_tick, segment.end_tick)
     losses = [
@@ -37,8 +37,11 @@ def loss_causes(segment: Segment, span: Span | None = None) -> dict[str, str]:
         if not span
         or (loss.first_tick - segment.reach_ticks < end_tick and loss.end_tick - segment.lead_ticks > first_tick)
     ]
-    lost_frames = any(loss.frames for loss in losses)
     causes = {}
+    if any(loss.in_missing_file for loss in losses):
+        causes["file"] = "a file of the series is missing or cut short; give all of them, if you have them"
+        losses = [loss for loss in losses if not loss.in_missing_file]
+    lost_frames = any(loss.frames for loss in losses)
     # Only a missed conversion skips ticks and no sequence number. One may also hide among lost frames.
     if any(not loss.frames for loss in losses) or (segment.missed and (lost_frames or not span)):
         deadlines = f" ({counted(segment.missed, 'deadline')})" if segment.missed else ""
@@ -50,7 +53,7 @@ def loss_causes(segment: Segment, span: Span | None = None) -> dict[str, str]:
     if segment.link_lost_frames:
         frames = counted(segment.link_lost_frames, "frame")
         causes["link"] = f"the link lost {frames}; check the cable and the host's load"
-    if (unknown := segment.lost_frames - segment.dropped - segment.link_lost_frames) > 0:
+    if (unknown := segment.lost_frames - segment.dropped - segment.link_lost_frames - segment.unread_frames) > 0:
         causes["unknown"] = (
             f"{counted(unknown, 'frame')} went missing on the link or in the board's queue, and no status frame "
             "says which; `dualrate-hil check` tests both"

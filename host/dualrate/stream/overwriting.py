@@ -1,5 +1,9 @@
 """Segments in a file of the bare stream, which a logger may have written over an older one."""
 
+from bisect import bisect_right
+from collections.abc import Sequence
+from itertools import groupby
+
 from dualrate.format.decoder import Frame, Located
 from dualrate.format.frames import COUNTER_MODULUS, Data, Header, Status
 from dualrate.format.notes import FileStart
@@ -20,8 +24,10 @@ class BareTimeline(Timeline):
     frames. So the frames after such a jump are held back until a header and a status frame say whose they are.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, file_offsets: Sequence[int] = (0,)) -> None:
+        """`file_offsets` says where each file starts, if the stream is of several."""
         super().__init__()
+        self._file_offsets = file_offsets
         self._bare = True
         self._held: list[Located] = []
         self._last_data: Data | None = None
@@ -29,6 +35,10 @@ class BareTimeline(Timeline):
         """The last segment's own, as opposed to a stand-in."""
         self._skips_only_ticks = False
         self._first_header: Header | None = None
+
+    @property
+    def settled_segment(self) -> Segment | None:
+        return None if self._bare else super().settled_segment
 
     def add(self, offset: int, frame: Frame) -> bool:
         """Returns False for a frame that is held back."""
@@ -57,7 +67,10 @@ class BareTimeline(Timeline):
         self._release()
         super().finish()
         if self._first_header:
-            _mark_older(self.segments, self._first_header)
+            by_file = groupby(self.segments, lambda each: bisect_right(self._file_offsets, each.first_offset))
+            for index, (number, segments) in enumerate(by_file):
+                own = list(segments)
+                _mark_older(own, own[0].header if index else self._first_header, self._file_offsets[number - 1])
 
     def _would_be_a_gap(self, frame: Data) -> bool:
         segment = self.segments[-1]
@@ -113,7 +126,7 @@ def _skipped(last: Data, sequence: int) -> int:
     return (sequence - last.sequence - 1) % COUNTER_MODULUS
 
 
-def _mark_older(segments: list[Segment], first_header: Header) -> None:
+def _mark_older(segments: list[Segment], first_header: Header, file_offset: int) -> None:
     """Mark the first segment that lacks more of its beginning than a late start explains, and all that follow it.
 
     If a run was overwritten, what it lacks is about as long as all that now comes before it in the file. Only a link
@@ -123,10 +136,10 @@ def _mark_older(segments: list[Segment], first_header: Header) -> None:
     for segment in segments:
         if segment.appended:
             return
-        if segment.number == 1 and segment.header.stand_in() == first_header.stand_in():  # Else a run left no data.
+        if segment is segments[0] and segment.header.stand_in() == first_header.stand_in():  # Else a run left no data.
             late_s = min(segment.missing_s, MAX_LATE_START_S)
         elif segment.joined and not older:
-            earlier_s = segment.first_offset * segment.seconds / max(segment.data_bytes, 1)
+            earlier_s = (segment.first_offset - file_offset) * segment.seconds / max(segment.data_bytes, 1)
             older = not loses or segment.missing_s > late_s + min(earlier_s / 2, MAX_LATE_START_S)
         segment.older = older
         loses |= segment.joined or segment.lost_frames > 0

@@ -8,9 +8,11 @@ from operator import itemgetter
 from dualrate.format.description import Description
 from dualrate.format.envelope import FRAMES_PER_STATUS
 from dualrate.format.frames import CAUSES, COUNTER_MODULUS, Data, End, Header, Status
+from dualrate.format.index import Stretch
 from dualrate.format.notes import MeasuredRate
 from dualrate.format.subband import MAX_FRAME_TICKS
 from dualrate.stream.clipping import ClipCounter
+from dualrate.stream.clock import HostClock, TimeOfDay
 
 Span = tuple[int, int]
 """A first tick and an end tick, which is exclusive."""
@@ -28,6 +30,7 @@ class Loss:
     first_tick: int
     end_tick: int
     frames: int
+    in_missing_file: bool = False
 
 
 @dataclass
@@ -44,6 +47,10 @@ class Segment:
     lost_frames: int = 0
     link_lost_frames: int = 0
     """Those of the lost frames that a status frame has shown the board to have sent."""
+    unread_frames: int = 0
+    """Those of the lost frames that lie in a missing file of a series."""
+    after_missing_file: bool = False
+    """Whatever is lost before the next frame lies in such a file."""
     next_sequence: int = 0
     samples: int = 0
     limited_frames: int = 0
@@ -59,6 +66,10 @@ class Segment:
     load_permille: int = 0
     ended: bool = False
     """The board sent an end frame."""
+    cut_tick: int = 0
+    """Earlier ticks belong to the file before, in a series."""
+    was_cut: bool = False
+    """It goes on in the next file of a series."""
     stop_tick: int | None = None
     ticks_by_stride: dict[int, int] = field(default_factory=dict)
     wire_spans: list[Span] = field(default_factory=list)
@@ -71,7 +82,11 @@ class Segment:
     start_unix_s: float | None = None
     last_clock: tuple[float, int] | None = None
     """A time by the host's clock, and the wire tick that had arrived by then."""
+    clock: HostClock | None = None
+    given_start_us: int | None = None
+    """The time of the first tick, if the user gave one."""
     measured_rate: MeasuredRate | None = None
+    _fitted: tuple[object, TimeOfDay] | None = None
     _join_tick: int | None = None
     _wire_tick: int | None = None
     _lost_before_counting: int = 0
@@ -79,12 +94,12 @@ class Segment:
     _before_statuses: ClipCounter = field(default_factory=ClipCounter)
     _after_statuses: ClipCounter = field(default_factory=ClipCounter)
     """These two count clipping where the board's counter does not: before the first status, and after the last."""
-    _clipped_since_data: int = 0
+    clipped_since_data: int = 0
     _clipped_ahead: int = 0
     """Clipped samples that both the board's counter and `_after_statuses` may include, and which must count once."""
-    _timed_status: tuple[int, int] | None = None
+    timed_status: tuple[int, int] | None = None
     """The tick and frame count of the last periodic status frame, as opposed to one that the host asked for."""
-    _sigmas: list[tuple[int, tuple[float, ...]]] = field(default_factory=list)
+    sigmas: list[tuple[int, tuple[float, ...]]] = field(default_factory=list)
     """Pairs of a wire tick and the σ from then on. A status frame's σ applies back to the status frame before it."""
 
     @property
@@ -147,8 +162,8 @@ class Segment:
     @property
     def first_tick(self) -> int:
         if self._join_tick is not None:
-            return max(self.header.start_tick, self._join_tick - self.lead_ticks)
-        return self.header.start_tick
+            return max(self.header.start_tick, self._join_tick - self.lead_ticks, self.cut_tick)
+        return max(self.header.start_tick, self.cut_tick)
 
     @property
     def end_tick(self) -> int:
@@ -180,10 +195,11 @@ class Segment:
         return self.samples / max(1, sum(self.ticks_by_stride.values())) / self.description.budget
 
     @property
-    def runs_past_stop(self) -> bool:
-        """Whole frames lie beyond the host's stop, since they arrived before their header."""
+    def overcounts(self) -> bool:
+        """Its totals include frames that a series repeats, or that lie beyond the host's stop."""
         frame = self.last_frame
-        return not self.ended and frame is not None and frame.first_tick > self.end_tick + self.reach_ticks
+        past_stop = not self.ended and frame is not None and frame.first_tick > self.end_tick + self.reach_ticks
+        return past_stop or self.cut_tick > 0 or self.was_cut
 
     @property
     def end_unix_s(self) -> float | None:
@@ -191,6 +207,19 @@ class Segment:
             return None
         unix_s, wire_tick = self.last_clock
         return unix_s + (self.end_tick - wire_tick) / self.description.rate_hz
+
+    @property
+    def time_of_day(self) -> TimeOfDay | None:
+        """None if there is no clock note, and the user gave no start."""
+        rate_hz = self.description.rate_hz
+        if self.given_start_us is not None:
+            return TimeOfDay(rate_hz, self.first_tick, self.given_start_us)
+        if self.clock is None or self.start_unix_s is None:
+            return None
+        if self._fitted is None or self._fitted[0] != self.last_clock:
+            counted = TimeOfDay(rate_hz, self.first_tick, round(1e6 * self.start_unix_s))
+            self._fitted = self.last_clock, self.clock.fit(range(self.first_tick, self.end_tick)) or counted
+        return self._fitted[1]
 
     def gaps(self) -> list[Span]:
         """The ticks of the signal that the frames which arrived do not determine."""
@@ -207,13 +236,13 @@ class Segment:
 
     def sigma_is_final(self, wire_tick: int) -> bool:
         """Whether the status frame that gives σ at this tick has come."""
-        return self._timed_status is not None and wire_tick < self._timed_status[0]
+        return self.timed_status is not None and wire_tick < self.timed_status[0]
 
     def sigma_codes_at(self, wire_tick: int) -> tuple[float, ...]:
         """For each channel, the noise that the board found, or else the design's."""
         found = self.last_status.sigmas_codes if self.last_status else ()
-        if self._sigmas:
-            found = self._sigmas[max(0, bisect_right(self._sigmas, wire_tick, key=itemgetter(0)) - 1)][1]
+        if self.sigmas:
+            found = self.sigmas[max(0, bisect_right(self.sigmas, wire_tick, key=itemgetter(0)) - 1)][1]
         designed = self._designed_sigmas
         return tuple(
             own if own and abs(own - stated) > _SIGMA_STEP_CODES else stated
@@ -235,14 +264,18 @@ class Segment:
     def join_at(self, sequence: int, wire_tick: int) -> None:
         self.next_sequence, self._join_tick, self._wire_tick = sequence, wire_tick, wire_tick
 
+    def start_at(self, tick: int) -> None:
+        """Before the first frame: leave out what the frames hold before `tick`."""
+        self.cut_tick, self._after_statuses = tick, ClipCounter(tick)
+
     def add_data(self, offset: int, frame: Data) -> None:
-        if self._clipped_since_data:
+        if self.clipped_since_data:
             # The board's count can include samples of the frame that was still open. That happens if the status was
             # sent during a loss, or if the frame stayed open for a second.
             after_loss = self.last_frame is None or self.last_frame.end_tick != frame.first_tick
             if after_loss or frame.end_tick - frame.first_tick >= round(self.description.rate_hz):
-                self._clipped_ahead = self._clipped_since_data
-            self._clipped_since_data = 0
+                self._clipped_ahead = self.clipped_since_data
+            self.clipped_since_data = 0
         self._after_statuses.add(self.header, frame)
         if self._join_tick == frame.first_tick and not self.frames:
             self._join_tick = frame.first_whole_tick
@@ -277,25 +310,49 @@ class Segment:
                 self._before_statuses.end_tick = status.tick
         self.dropped += (status.dropped - before.dropped) % COUNTER_MODULUS
         self.missed += (status.missed - before.missed) % COUNTER_MODULUS
-        self.link_lost_frames = max(0, self.lost_frames - self.dropped - self._lost_before_counting)
+        self.link_lost_frames = max(
+            0, self.lost_frames - self.dropped - self._lost_before_counting - self.unread_frames
+        )
         clipped = (status.clipped - before.clipped) % COUNTER_MODULUS
         self.clipped += clipped
         self.clipped_channels |= status.clipped_channels if clipped else 0
-        self._clipped_since_data += clipped
-        self._after_statuses, self._clipped_ahead = ClipCounter(status.tick), 0
+        self.clipped_since_data += clipped
+        self._after_statuses, self._clipped_ahead = ClipCounter(max(status.tick, self.cut_tick)), 0
         self.load_permille = max(self.load_permille, status.load_permille)
         self.last_status = status
         # A status frame that the host asked for must not change ĝ.
-        tick, frames = self._timed_status or (self.header.start_tick, 0)
+        tick, frames = self.timed_status or (self.header.start_tick, 0)
         due = (
             status.tick - tick >= self.description.rate_hz
             and (status.frames - frames) % COUNTER_MODULUS >= FRAMES_PER_STATUS
         )
         if due or not after_header:
-            if not self._sigmas or self._sigmas[-1][1] != status.sigmas_codes:
-                self._sigmas.append((tick, status.sigmas_codes))
+            if not self.sigmas or self.sigmas[-1][1] != status.sigmas_codes:
+                self.sigmas.append((tick, status.sigmas_codes))
             # Set last, since another thread takes σ as final once it sees this.
-            self._timed_status = (status.tick, status.frames)
+            self.timed_status = (status.tick, status.frames)
+
+    def add_stretch(self, stretch: Stretch, offset: int, frame: Data, status: Status) -> None:
+        """Do what its frames would, but for the clock notes. It ends with this data frame and this status frame."""
+        counts, extent = stretch.counts, stretch.extent
+        self.frames += counts.frames
+        self.lost_frames += counts.lost_frames
+        self.samples += counts.samples
+        self.limited_frames += counts.limited_frames
+        self.held_ticks += counts.held_ticks
+        self.data_bytes += counts.data_bytes
+        for stride, ticks in stretch.ticks_by_stride:
+            self.ticks_by_stride[stride] = self.ticks_by_stride.get(stride, 0) + ticks
+        self.wire_spans[-1] = (self.wire_spans[-1][0], stretch.wire_spans[0][1])
+        self.wire_spans += [(first, end) for first, end in stretch.wire_spans[1:]]
+        self.losses += [Loss(first, end, frames) for first, end, frames in stretch.losses]
+        self.bookmarks.append((frame.first_tick, offset))
+        self.last_frame, self.last_offset = frame, offset
+        self.next_sequence, self._wire_tick = status.frames, status.tick
+        known_sigmas = len(self.sigmas)
+        self.add_status(status, after_header=False)
+        self.sigmas[known_sigmas:] = [(row[0], tuple(each / 256 for each in row[1:])) for row in stretch.sigmas_q8]
+        self.timed_status, self.clipped_since_data = (extent.sigma_tick, extent.sigma_frames), extent.clipped_since_data
 
     def add_end(self, end: End) -> None:
         if self.frames_skipped(end.frames) < COUNTER_MODULUS // 2:
@@ -325,7 +382,10 @@ class Segment:
         self.lost_frames += frames
         self.next_sequence = sequence
         last = self.losses[-1] if self.losses else None
-        if last and last.end_tick == self.wire_tick and bool(last.frames) == bool(frames):
+        unread, self.after_missing_file = self.after_missing_file, False
+        self.unread_frames += frames * unread
+        like_last = last and (bool(last.frames), last.in_missing_file) == (bool(frames), unread)
+        if last and like_last and last.end_tick == self.wire_tick:
             last.end_tick, last.frames = wire_tick, last.frames + frames
         elif frames or wire_tick > self.wire_tick:
-            self.losses.append(Loss(self.wire_tick, wire_tick, frames))
+            self.losses.append(Loss(self.wire_tick, wire_tick, frames, unread))

@@ -2,7 +2,9 @@
 
 from dualrate.format.decoder import Frame
 from dualrate.format.frames import COUNTER_MODULUS, Data, End, Header, Status, Unreadable
-from dualrate.format.notes import Clock, FileStart, MeasuredRate, Reconnect, Stop
+from dualrate.format.index import Stretch
+from dualrate.format.notes import Clock, Cut, FileStart, MeasuredRate, Reconnect, SeriesFile, Stop
+from dualrate.stream.clock import HostClock
 from dualrate.stream.segment import Segment
 
 # A generous bound on how much faster a board's clock may run than the host's.
@@ -27,13 +29,20 @@ class Timeline:
         self._may_join = True
         self._boundary: FileStart | Stop | None = None
         """What ended the last capture, until the next capture's first frame."""
-        self._counted_segments = 0
+        self._counted_segments = self._cut_tick = 0
         self._unix_s: float | None = None
         self._earliest_unix_s: float | None = None
 
     @property
     def segment(self) -> Segment | None:
         return self.segments[-1] if self.segments else None
+
+    @property
+    def settled_segment(self) -> Segment | None:
+        """The last segment, unless a header or a note since its last frame bears on where the next one belongs."""
+        segment = self.segment
+        is_open = self._pending or self._boundary or self._silent_s is not None or self._may_join
+        return None if segment is None or is_open or segment.ended or segment.after_missing_file else segment
 
     def add(self, offset: int, frame: Frame) -> bool:
         """Returns whether the frame is new data, which then belongs to the last segment."""
@@ -51,7 +60,8 @@ class Timeline:
                 self.unreadable = frame.reason
             case Clock():
                 self._after_header = after_header
-                self._add_clock(segment, frame.unix_s)
+                last = segment.last_frame if segment else None
+                self._add_clock(segment, frame.unix_s, last.end_tick if last else None)
             case Reconnect():
                 self._silent_s, self._may_join = frame.silent_s + (self._silent_s or 0), True
             case Status() if segment:
@@ -65,9 +75,23 @@ class Timeline:
             case Stop() if segment:
                 segment.stop_at(frame.tick)
                 self._boundary = frame
+                if segment.was_cut and not segment.ticks and len(self.segments) > 1:
+                    self.segments.pop()  # It starts in the next file.
+            case Cut() if segment:
+                segment.was_cut = True
+            case SeriesFile() if segment and segment.has_begun:
+                segment.after_missing_file = True
+            case SeriesFile():
+                self._cut_tick = frame.first_tick
             case FileStart():
-                self._boundary, self._unix_s = frame, None
+                self._boundary, self._unix_s, self._cut_tick = frame, None, 0
         return False
+
+    def add_stretch(self, stretch: Stretch, offset: int, frame: Data, status: Status) -> None:
+        """In place of the frames that an index note stands for. They go on from the settled segment."""
+        self.segments[-1].add_stretch(stretch, offset, frame, status)
+        for wire_tick, microseconds in stretch.clocks:
+            self._add_clock(self.segments[-1], microseconds / 1e6, wire_tick)
 
     def count_clipping(self) -> None:
         """Do now what `finish` would for the segments that are over, which frees the frames that they hold."""
@@ -116,6 +140,8 @@ class Timeline:
                 segment.header = segment.header.stand_in()
             if self._may_join and frame.sequence > 0 and segment.header.cause is None:
                 segment.join_at(frame.sequence, frame.first_tick)
+            segment.start_at(self._cut_tick)
+            self._cut_tick = 0
         self._pending, self._silent_s, self._may_join = None, None, False
         segment.add_data(offset, frame)
         return True
@@ -166,11 +192,13 @@ class Timeline:
         self._pending, self._earliest_unix_s = None, self._unix_s
         return self.segments[-1]
 
-    def _add_clock(self, segment: Segment | None, unix_s: float) -> None:
+    def _add_clock(self, segment: Segment | None, unix_s: float, wire_tick: int | None) -> None:
+        """`wire_tick` is the end of the segment's last data frame before the note."""
         self._unix_s = unix_s
-        if segment is None or segment.last_frame is None:
+        if segment is None or wire_tick is None:
             return
-        wire_tick = segment.last_frame.end_tick
+        segment.clock = segment.clock or HostClock(segment.description.rate_hz, wire_tick, unix_s)
+        segment.clock.add(wire_tick, unix_s)
         if segment.last_clock is None or segment.last_clock[1] != wire_tick:
             segment.last_clock = (unix_s, wire_tick)
         if segment.start_unix_s is None:

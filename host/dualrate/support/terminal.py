@@ -27,10 +27,13 @@ _LINE_INTERVAL_S = 5.0
 
 
 def instant_option(name: str, summary: str, heading: str | None = None) -> Any:
-    """`--start` or `--end`, which the command gets in seconds."""
-    return typer.Option(
-        name, metavar="TIME", help=summary, parser=lambda text: parse_instant(text, name), rich_help_panel=heading
-    )
+    """`--start` or `--end`, which the command gets as it was typed, once it is known to be a time."""
+
+    def checked(text: str) -> str:
+        parse_instant(text, name)
+        return text
+
+    return typer.Option(name, metavar="TIME", help=summary, parser=checked, rich_help_panel=heading)
 
 
 def new_app(summary: str, example: str) -> typer.Typer:

@@ -4,9 +4,10 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 from itertools import chain
-from typing import TextIO
+from typing import Any, TextIO
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dualrate.format.description import Description
 from dualrate.outputs.estimating import in_units
@@ -24,46 +25,58 @@ _OWN_COLUMNS = ("tick", "time_s", "code", "rate_hz")
 _FORMULA_START = re.compile(r"""(^|;)(?=[\s"]*[-+=@])""")
 
 
-def write_samples(file: TextIO, excerpts: Sequence[Excerpt], progress: Progress | None) -> int:
+def write_samples(file: TextIO, excerpts: Sequence[Excerpt], utc: bool, progress: Progress | None) -> int:
     """Returns the number of samples in each channel. The excerpts must have the same channels."""
     samples = marks = 0
     has_codes = not excerpts[0].description.other_channels
-    file.write(f"tick,time_s,{'code,' * has_codes}{_value_headings(excerpts[0].description)},rate_hz\n")
+    file.write(
+        f"tick,time_s,{'utc,' * utc}{'code,' * has_codes}{_value_headings(excerpts[0].description, utc)},rate_hz\n"
+    )
     for excerpt, advance in second_pass(excerpts, progress):
         description = excerpt.description
         if len(excerpts) > 1:
             file.write(f"# segment {excerpt.segment.number}\n")
             marks += 1
         code_format = "%.3f," if description.scheme.filters else "%d,"
-        row = f"%d,{_time_format(description)},{code_format * has_codes}{_value_formats(description)},%.10g\n"
+        row = f"{_time_formats(description, utc)},{code_format * has_codes}{_value_formats(description)},%.10g\n"
         tick, rate_hz = excerpt.first_tick, description.rate_hz
         for piece in excerpt.pieces(advance):
             kept = piece.samples
             marks += _mark_gap(file, tick, kept.first_tick)
             cells = [kept.codes] * has_codes + list(columns(in_units(description, kept.codes)))
-            _write_rows(file, row, kept.ticks, kept.ticks / rate_hz, *cells, rate_hz * kept.rate_shares)
+            _write_rows(file, row, *_time_columns(excerpt, kept.ticks, utc), *cells, rate_hz * kept.rate_shares)
             tick, samples = kept.end_tick, samples + len(kept.ticks)
         marks += _mark_gap(file, tick, excerpt.end_tick)
     _remark_on_length(1 + samples + marks)
     return samples
 
 
-def write_estimate(file: TextIO, excerpt: Excerpt, blocks: Iterable[Floats]) -> None:
+def write_estimate(file: TextIO, excerpt: Excerpt, blocks: Iterable[Floats], utc: bool = False) -> None:
     description, tick = excerpt.description, excerpt.first_tick
-    row = f"%d,{_time_format(description)},{_value_formats(description)}\n"
-    file.write(f"tick,time_s,{_value_headings(description)}\n")
+    row = f"{_time_formats(description, utc)},{_value_formats(description)}\n"
+    file.write(f"tick,time_s,{'utc,' * utc}{_value_headings(description, utc)}\n")
     for block in blocks:
         ticks = np.arange(tick, tick + len(block), dtype=np.int64)
-        _write_rows(file, row, ticks, ticks / description.rate_hz, *columns(block))
+        _write_rows(file, row, *_time_columns(excerpt, ticks, utc), *columns(block))
         tick += len(block)
     _remark_on_length(1 + excerpt.ticks)
 
 
-def _value_headings(description: Description) -> str:
+def _time_columns(excerpt: Excerpt, ticks: Ints, utc: bool) -> list[NDArray[Any]]:
+    table: list[NDArray[Any]] = [ticks, ticks / excerpt.description.rate_hz]
+    if utc and (times := excerpt.segment.time_of_day):
+        table.append(times.microseconds(ticks).astype("datetime64[us]"))
+    elif utc:
+        table.append(np.full(len(ticks), ""))
+    return table
+
+
+def _value_headings(description: Description, utc: bool) -> str:
     if not description.other_channels:
         return "value"
     headings = [_FORMULA_START.sub(r"\1'", printable(label)) for label in description.labels]
-    if len({*headings, *_OWN_COLUMNS}) < len(headings) + len(_OWN_COLUMNS):
+    own = (*_OWN_COLUMNS, *["utc"] * utc)
+    if len({*headings, *own}) < len(headings) + len(own):
         headings = [f"{heading}_{number}" for number, heading in enumerate(headings, 1)]
     # A # is quoted too, since readers are told that it starts a comment.
     return ",".join('"' + each.replace('"', '""') + '"' if set(each) & set(',"#') else each for each in headings)
@@ -84,18 +97,22 @@ def _mark_gap(file: TextIO, first_tick: int, end_tick: int) -> bool:
     return first_tick < end_tick
 
 
-def _write_rows(file: TextIO, row: str, *table: Ints | Floats) -> None:
+def _write_rows(file: TextIO, row: str, *table: NDArray[Any]) -> None:
     for first in range(0, len(table[0]), _ROWS_AT_ONCE):
-        cells = [column[first : first + _ROWS_AT_ONCE].tolist() for column in table]
+        cells = [_cells(column[first : first + _ROWS_AT_ONCE]) for column in table]
         text = row * len(cells[0]) % tuple(chain.from_iterable(zip(*cells, strict=True)))
         file.write(text.replace("nan", ""))
 
 
-def _time_format(description: Description) -> str:
-    """The fewest decimals that are exact, or else enough for a millionth of a tick."""
+def _cells(column: NDArray[Any]) -> list[Any]:
+    return list((np.datetime_as_string(column, timezone="UTC") if column.dtype.kind == "M" else column).tolist())
+
+
+def _time_formats(description: Description, utc: bool) -> str:
+    """Seconds have the fewest decimals that are exact, or else those for a millionth of a tick."""
     max_places = max(0, math.ceil(math.log10(description.rate_hz))) + 6
     exact = (places for places in range(max_places) if (10**places / description.rate_hz).is_integer())
-    return f"%.{next(exact, max_places)}f"
+    return f"%d,%.{next(exact, max_places)}f" + ",%s" * utc
 
 
 def _value_formats(description: Description) -> str:

@@ -1,8 +1,9 @@
-"""WAV of 32-bit floats, with a cue mark and a label for each gap."""
+"""WAV of 32-bit floats, with its scale, its start as Broadcast WAV has it, and a cue mark and a label for each gap."""
 
 import math
 import struct
 from collections.abc import Iterable, Sequence
+from datetime import datetime
 from html import escape
 from pathlib import Path
 
@@ -15,11 +16,15 @@ from dualrate.outputs.writers.whole_rate import whole_rate_hz
 from dualrate.support.arrays import Floats
 from dualrate.support.errors import DualrateError
 from dualrate.support.text import printable
+from dualrate.support.times import format_date
 
 _FLOAT_FORMAT = 3
 _EXTENSIBLE_FORMAT = 0xFFFE
 _FLOAT_GUID = bytes.fromhex("0300000000001000800000aa00389b71")
 _MAX_RIFF_BYTES = (1 << 32) - 1
+_MAX_DESCRIPTION_BYTES = 256
+# Description, originator, its reference, date, time, samples since midnight, version, then no UMID and no loudness.
+_BEXT = struct.Struct(f"<{_MAX_DESCRIPTION_BYTES}s32s32s10s8sQH254x")
 
 
 def full_scales(description: Description) -> tuple[float, ...]:
@@ -41,16 +46,20 @@ def write(path: Path, excerpt: Excerpt, blocks: Iterable[Floats]) -> None:
     scales, units = full_scales(description), [channel.unit for channel in description.channels]
     rate_hz = whole_rate_hz(description.rate_hz, ".wav", len(scales))
     comment = f"dualrate: 1.0 stands for {describe_scales(description.labels, scales, units)}"
-    tail = _chunk(b"LIST", b"INFO" + _chunk(b"ICMT", comment.encode("utf-8") + b"\0"))
+    texts = {b"ICMT": comment, b"IKEY": _keywords(scales, units)}
+    start = b""
+    if excerpt.started:
+        texts[b"ICRD"], start = format_date(excerpt.started), _broadcast_extension(excerpt.started, rate_hz, comment)
+    tail = _chunk(b"LIST", b"INFO" + b"".join(_chunk(name, text.encode() + b"\0") for name, text in texts.items()))
     if description.other_channels:
         tail += _track_names(description.labels)
     data_bytes = 4 * len(scales) * excerpt.ticks
-    if data_bytes + len(tail) + 128 * (1 + len(excerpt.gaps())) > _MAX_RIFF_BYTES:
+    if data_bytes + len(start) + len(tail) + 128 * (1 + len(excerpt.gaps())) > _MAX_RIFF_BYTES:
         raise DualrateError(
             f"{excerpt.ticks} ticks do not fit in a WAV file's 4 GB; take a part with --start and --end, or write .npy"
         )
     tail += _cues(excerpt)
-    head = b"WAVE" + _format(len(scales), rate_hz)
+    head = b"WAVE" + _format(len(scales), rate_hz) + start
     head += _chunk(b"fact", struct.pack("<I", excerpt.ticks)) + b"data" + struct.pack("<I", data_bytes)
     with path.open("wb") as file:
         file.write(b"RIFF" + struct.pack("<I", len(head) + data_bytes + len(tail)) + head)
@@ -75,6 +84,25 @@ def _format(channels: int, rate_hz: int) -> bytes:
         tag, extension = _EXTENSIBLE_FORMAT, struct.pack("<HI", 32, 0) + _FLOAT_GUID
     fields = struct.pack("<2H2I3H", tag, channels, rate_hz, 4 * channels * rate_hz, 4 * channels, 32, len(extension))
     return _chunk(b"fmt ", fields + extension)
+
+
+def _keywords(scales: Sequence[float], units: Sequence[str]) -> str:
+    """For a program to read. RIFF puts a semicolon and a blank between keywords."""
+    return "; ".join(
+        f"scale_{number}={scale:.17g}; unit_{number}={printable(unit).replace(';', ',')}"
+        for number, (scale, unit) in enumerate(zip(scales, units, strict=True), 1)
+    )
+
+
+def _broadcast_extension(started: datetime, rate_hz: int, comment: str) -> bytes:
+    """The bext chunk of EBU Tech 3285, version 1. It has no field for a zone, so its description names UTC."""
+    since_midnight = started - started.replace(hour=0, minute=0, second=0, microsecond=0)
+    description = f"Starts at {format_date(started)} (UTC). {comment}".encode("ascii", "backslashreplace")
+    if len(description) > _MAX_DESCRIPTION_BYTES:  # The comment is whole in its own chunk.
+        description = description.partition(b" dualrate:")[0]
+    date, time = started.date().isoformat().encode(), started.time().isoformat("seconds").encode()
+    samples = round(since_midnight.total_seconds() * rate_hz)
+    return _chunk(b"bext", _BEXT.pack(description, b"dualrate", b"", date, time, samples, 1))
 
 
 def _track_names(labels: Sequence[str]) -> bytes:
