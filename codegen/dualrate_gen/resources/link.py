@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from dualrate.design import MAX_CREDIT, MIN_CREDIT_BYTES, Design
 from dualrate.link import UART_BITS_PER_BYTE
+from dualrate.format.envelope import FRAMES_PER_HEADER, MIN_FRAME_LIMIT
 from dualrate.link.boards import UART_BAUDS
 from dualrate.support.errors import DualrateError, warn
 from dualrate.support.text import with_prefix
@@ -47,10 +48,16 @@ def worst_bytes_per_second(plan: Plan) -> float:
 
 
 def min_seconds_to_fill(plan: Plan, size: int) -> float:
-    """The shortest time in which any input gives this many bytes, with the allowance spent."""
+    """The shortest time that gives this many bytes, with the allowance spent. Under an error bound, on noise."""
     design, coding = plan.design, plan.description.coding
-    ahead = coding.allowance_bytes if coding and design.bitrate else design.allowance * worst_value_bytes(plan)
-    return max(size - ahead, 0) / worst_bytes_per_second(plan)
+    if coding and design.bitrate:
+        return max(size - coding.allowance_bytes, 0) * 8 / design.bitrate
+    # An input that clips brings a status frame up to twice a second, which counts at a low rate.
+    header_bytes = len(plan.framer().header)
+    headers = plan.timing.rate_hz / (coding.header_ticks if coding else FRAMES_PER_HEADER * plan.frame_age_ticks)
+    overhead = 2 * MIN_FRAME_LIMIT + headers * (header_bytes + MIN_FRAME_LIMIT)
+    ahead = header_bytes + design.allowance * worst_value_bytes(plan)
+    return max(size - ahead, 0) / (worst_bytes_per_second(plan) + overhead)
 
 
 def min_bytes_per_second(plan: Plan) -> float:
@@ -179,11 +186,10 @@ def _room_for_credit(plan: Plan, credit: int) -> str:
 def _check_bitrate(plan: Plan, bitrate: float) -> None:
     design = plan.design
     if bitrate / 8 > (carried := capacity(plan)):
-        # The flash's speed depends a little on the rest of the design, which changes with the bit rate.
-        nearest = math.floor(8 * carried * (USABLE_SHARE if design.link == "flash" else 1))
+        way_out = _way_into_flash(plan) if design.link == "flash" else f"--bitrate {math.floor(8 * carried)}"
         raise DualrateError(
             f"{with_prefix(bitrate / 8, 'B/s', 3)} is too much for the link: {_carries(plan)}; "
-            f"the nearest design that fits has --bitrate {nearest}"
+            f"the nearest design that fits has {way_out}"
         )
     if max(design.max_credit_bytes, design.allowance_bytes or 0) > (maximum := max_safe_credit_bytes(plan)):
         raise DualrateError(
@@ -203,7 +209,7 @@ def check_traffic(plan: Plan, bytes_per_second: float, source: str) -> None:
     if enough := [baud for baud in sorted(bauds(design)) if capacity(plan, baud) >= bytes_per_second]:
         way_out = f"baud = {enough[0]} (--baud {enough[0]})"
     elif design.link == "flash":
-        way_out = f"--bitrate {math.floor(8 * usable)}"
+        way_out = _way_into_flash(plan)
     elif design.max_error is not None:
         # Each doubling of the step saves about a bit a sample.
         codes_per_second = design.channel_count * design.rate_hz * (design.expected_spend or 1)
@@ -217,6 +223,13 @@ def check_traffic(plan: Plan, bytes_per_second: float, source: str) -> None:
         f"this design is too much for the link: {source} takes {with_prefix(bytes_per_second, 'B/s', 3)}, and "
         f"{_carries(plan)}; the nearest design that fits has {way_out}"
     )
+
+
+def _way_into_flash(plan: Plan) -> str:
+    """It leaves a quarter spare, since another design may load the CPU more, and so serve the flash more slowly."""
+    bytes_per_second = 0.75 * capacity(plan)
+    duration_s = flash.log_bytes(plan.design.when_full) / bytes_per_second
+    return f"--bitrate {8 * bytes_per_second:.0f}, or --duration {duration_s:.0f}"
 
 
 def warn_of_noise(plan: Plan) -> None:

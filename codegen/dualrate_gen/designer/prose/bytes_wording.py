@@ -87,7 +87,8 @@ def _guarantees(findings: Results) -> list[str]:
         )
     wait_s = (coding.header_ticks + plan.codec.queue_delay_ticks(plan) + coding.block_ticks) / findings.costs.rate_hz
     delay, wait = (with_prefix(seconds, "s", 3) for seconds in (findings.costs.delay_s, wait_s))
-    return [*sentences, f"A sample is sent within {delay}. A listener that joins late waits up to {wait} for a header."]
+    timing = f"A sample is sent within {delay}. A listener that joins late waits up to {wait} for a header."
+    return sentences if design.link == "flash" else [*sentences, timing]
 
 
 def comparison_rows(findings: Results) -> list[Row]:

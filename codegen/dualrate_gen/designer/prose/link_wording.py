@@ -29,7 +29,8 @@ def _uart(findings: Results, plan: Plan) -> list[str]:
 
 def _flash(findings: Results, plan: Plan) -> list[str]:
     design, log_bytes = plan.design, flash.log_bytes(plan.design.when_full)
-    lasts = f"at least {as_duration(link.min_seconds_to_fill(plan, log_bytes))} on any input"
+    worst = "any input" if design.max_error is None else "noise of full scale"
+    lasts = f"at least {as_duration(link.min_seconds_to_fill(plan, log_bytes))} on {worst}"
     if findings.task.recordings:
         expected_s = log_bytes / findings.costs.bytes_per_second
         lasts += f", and about {as_duration(expected_s)} on a signal like the recording"
