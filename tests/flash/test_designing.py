@@ -34,7 +34,7 @@ def test_the_verdict_says_how_long_the_log_lasts_and_what_a_cut_costs():
 def test_no_input_fills_the_log_sooner_than_the_verdict_says(make, rate_hz):
     plan, ticks = quantise(make("pico", link="flash", rate_hz=rate_hz)), 20_000
     clipping_noise = (2 * designs.full_scale_noise(ticks) - 2048).clip(0, 4095)
-    for codes in designs.full_scale_noise(ticks), *([] if make is designs.bounded else [clipping_noise]):
+    for codes in designs.full_scale_noise(ticks), clipping_noise:
         size = len(run_model(plan, codes, start_tick=1 << 24))
         assert link.min_seconds_to_fill(plan, size) <= ticks / plan.timing.rate_hz
 

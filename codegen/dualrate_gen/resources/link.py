@@ -23,6 +23,8 @@ SPARE_BITS = 0.075
 RUN_BITS = 8
 # A design that is fitted to its link uses this share of it, to leave a margin.
 USABLE_SHARE = 0.9
+# Under an error bound, a predictor that was fitted to another signal makes noise a little costlier.
+_POOR_PREDICTOR_MARGIN = 1.1
 
 
 def worst_value_bytes(plan: Plan, *, early_frames: bool = True) -> float:
@@ -57,7 +59,8 @@ def min_seconds_to_fill(plan: Plan, size: int) -> float:
     headers = plan.timing.rate_hz / (coding.header_ticks if coding else FRAMES_PER_HEADER * plan.frame_age_ticks)
     overhead = 2 * MIN_FRAME_LIMIT + headers * (header_bytes + MIN_FRAME_LIMIT)
     ahead = header_bytes + design.allowance * worst_value_bytes(plan)
-    return max(size - ahead, 0) / (worst_bytes_per_second(plan) + overhead)
+    margin = _POOR_PREDICTOR_MARGIN if coding else 1
+    return max(size - ahead, 0) / (margin * worst_bytes_per_second(plan) + overhead)
 
 
 def min_bytes_per_second(plan: Plan) -> float:
