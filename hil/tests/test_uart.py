@@ -8,11 +8,12 @@ import numpy as np
 import pytest
 
 import dualrate
-from dualrate import DualrateError
+from dualrate import DualrateError, DualrateWarning
 from dualrate.format import commands
 from dualrate.format.decoder import FrameDecoder
 from dualrate.format.frames import Data, End, Header, Status
 from dualrate.link.boards import UART_BAUDS
+from dualrate_gen import simulate
 from dualrate_gen.boards import load_board
 from dualrate_gen.emitter import emit
 from dualrate_gen.model import run_model
@@ -84,9 +85,9 @@ def test_at_9600_baud_the_stream_is_the_models_and_saved_credit_drops_nothing(bu
     assert backlog > project.plan.design.max_credit_bytes / 2, "the burst must spend the credit"
 
 
-@pytest.mark.parametrize("board", ["pico", "nucleo_f401re"])
-def test_at_the_highest_rate_the_line_stays_busy_and_noise_on_rx_disturbs_nothing(build, board):
-    project = build(designs.logger, board, link="uart", baud=2_000_000, rate_hz=200_000)
+def test_at_the_highest_rate_a_pico_keeps_the_line_busy_and_ignores_noise_on_rx(build):
+    """A Nucleo's two links share their code, and tests/stm32 has the same for that."""
+    project = build(designs.logger, "pico", link="uart", baud=2_000_000, rate_hz=200_000)
     codes = designs.full_scale_noise(20_000)
     with closing(start_emulator(project, codes)) as emulated:
         run, noise = emulated.run, np.random.default_rng(0)
@@ -132,12 +133,27 @@ def test_every_baud_rate_fits_the_divider(board):
         assert lowest <= round(exact) <= highest and abs(round(exact) / exact - 1) < BAUD_TOLERANCE / 2
 
 
-@pytest.mark.parametrize("board", ["pico", "nucleo_f411re"])
-def test_a_served_board_at_2400_baud_is_captured_and_passes_the_check(build, board, tmp_path):
-    project = build(designs.logger, board, link="uart", baud=2400, rate_hz=100)
-    codes = designs.bursts(400)
-    with serve(project.folder, Recording(codes, 100), on="emulator") as server:
+@pytest.mark.parametrize("board", ["pico", "nucleo_f401re"])
+def test_a_served_board_is_captured_and_passes_the_check(build, board, tmp_path):
+    project = build(designs.coded, board, **SLOW)
+    recording = Recording(designs.bursts(1000), SLOW["rate_hz"])
+    simulate(project.plan.design, recording, tmp_path / "model.dr")
+    with serve(project.folder, recording, on="emulator") as server:
         dualrate.capture(server.port, tmp_path / "run.dr")
         verdict = check(project.folder, server.port, seconds=0.1)
-    np.testing.assert_array_equal(dualrate.read_capture(tmp_path / "run.dr", estimator=None).codes, codes)
+    served, modelled = (dualrate.read_capture(tmp_path / name, estimator=None) for name in ("run.dr", "model.dr"))
+    np.testing.assert_array_equal(served.codes, modelled.codes)
+    assert verdict.passed, str(verdict)
+
+
+def test_at_2400_baud_the_check_passes_and_says_how_long_a_real_line_takes(build, monkeypatch):
+    """The F411RE's bus is the fastest, so its divider is the largest."""
+    project = build(designs.logger, "nucleo_f411re", link="uart", baud=2400, rate_hz=100)
+    monkeypatch.setattr("dualrate.link.connection.is_pseudo_terminal", lambda device: False)
+    monkeypatch.setattr("dualrate.link.ports.comports", list)
+    with (
+        serve(project.folder, Recording(designs.bursts(400), 100), on="emulator") as server,
+        pytest.warns(DualrateWarning, match=r"at 2400 baud the test vectors take [\d.]+ s or more"),
+    ):
+        verdict = check(project.folder, server.port, seconds=0.1)
     assert verdict.passed, str(verdict)
