@@ -12,7 +12,7 @@ import dualrate
 import dualrate_gen
 from dualrate.format import commands
 from dualrate.format.envelope import Kind
-from dualrate.format.flash_log import JOURNAL_ADDRESS
+from dualrate.format.flash_log import JOURNAL_ADDRESS, LOG_ADDRESS, newest_record
 from dualrate.format.frames import Data, End, Header, Status
 from dualrate.support.errors import DualrateError, DualrateWarning
 from dualrate_gen.model import run_model
@@ -126,6 +126,30 @@ def test_a_board_on_a_battery_ends_its_run_for_a_computer_and_starts_another_aft
         pico.plug(False)
         pico.run(2)
         assert [header.run_tag for header in frames_of(logged(pico).stream, Header)] == [1, 2]
+
+
+def test_a_cable_that_is_pulled_before_the_run_is_saved_starts_another_too(node):
+    with node.power_up(CODES, plugged=False, flash_erase_s=0.4) as pico:
+        pico.play_for(1.3)
+        pico.plug(True)
+        pico.plug(False)
+        pico.run(4)
+        assert [header.run_tag for header in frames_of(logged(pico).stream, Header)] == [1, 2]
+
+
+def test_a_computer_that_answers_late_costs_a_full_log_none_of_its_oldest_data(tmp_path):
+    design = designs.logger("pico", link="flash", when_full="overwrite", rate_hz=100)
+    flash, old = new_flash(), b"old\0" * 500_000
+    CompiledLog(design, tmp_path / "host").power_up(flash, old, np.arange(len(old)) / 10_000)
+    # The reserve is left just large enough, so that the next run uses it up.
+    record = newest_record(flash[JOURNAL_ADDRESS:LOG_ADDRESS].tobytes())
+    CompiledLog(design, tmp_path / "again").power_up(flash, b"old\0" * (62 * (record.erased - record.next - 514)))
+    with Firmware.build(design, tmp_path / "node").power_up(designs.full_scale_noise(2000), plugged=False) as pico:
+        pico.write_flash(JOURNAL_ADDRESS, flash[JOURNAL_ADDRESS:].tobytes())
+        pico.play_for(10)
+        pico.plug(True)
+        pico.run(55)
+        assert logged(pico).stream.startswith(log_in(flash).stream)
 
 
 def test_the_slowest_flash_delays_no_conversion_and_drops_no_frame(tmp_path):

@@ -183,11 +183,12 @@ def test_a_worn_sector_is_passed_over(stopping, address):
     assert not session.stopped and log_in(flash).stream == stream
 
 
-def test_a_flash_that_stops_taking_data_stops_the_log_and_keeps_it(stopping):
+@pytest.mark.parametrize("worn_first", [JOURNAL_ADDRESS, LOG_ADDRESS])
+def test_a_flash_that_stops_taking_data_stops_the_log_and_keeps_it(overwriting, worn_first):
     stream, flash = frames(5000, 0), new_flash()
-    stopping.power_up(flash, stream)
-    assert stopping.power_up(flash, frames(5000, 1), worn_end=2**32 - 1).stopped
-    assert log_in(flash).stream == stream
+    overwriting.power_up(flash, stream)
+    assert overwriting.power_up(flash, frames(5000, 1), worn_first=worn_first, worn_end=2**32 - 1).stopped
+    assert log_in(flash).stream.startswith(stream)
 
 
 def test_a_page_that_decays_is_counted_and_costs_only_its_own_frame(stopping):

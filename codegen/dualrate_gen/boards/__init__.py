@@ -102,10 +102,11 @@ class Link(_Facts):
 
 
 class Flash(_Facts):
-    """The longest times of a flash chip that the port can log to."""
+    """A flash chip that the port can log to: its longest times, and the erases that a sector is rated for."""
 
     program_s: PositiveFloat
     erase_s: PositiveFloat
+    erases: PositiveInt
 
 
 class PortCycles(_Facts):

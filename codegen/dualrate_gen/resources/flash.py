@@ -2,7 +2,15 @@
 
 from dataclasses import dataclass
 
-from dualrate.format.flash_log import LOG_PAGES, PAGE_BYTES, PAYLOAD_BYTES, RECORD_BYTES, SECTOR_BYTES
+from dualrate.format.flash_log import (
+    JOURNAL_ADDRESS,
+    LOG_ADDRESS,
+    LOG_PAGES,
+    PAGE_BYTES,
+    PAYLOAD_BYTES,
+    RECORD_BYTES,
+    SECTOR_BYTES,
+)
 from dualrate.link.boards import board_names
 from dualrate.support.errors import DualrateError
 from dualrate_gen.boards import Flash, Hardware, load_board
@@ -50,6 +58,20 @@ def max_delay_s(board_name: str) -> float:
     return MAX_LOSS_S - _MIN_DRAFT_WAIT_S - flash_of(board_name)[1].erase_s - _MARGIN_S
 
 
+def erasing_s(board_name: str) -> float:
+    """The longest time to erase the whole log."""
+    return flash_of(board_name)[1].erase_s * LOG_PAGES * PAGE_BYTES / SECTOR_BYTES
+
+
+def life_s(plan: Plan, bytes_per_second: float) -> float:
+    """How soon a log that overwrites may wear out its ring or its journal."""
+    frame_s = plan.codec.frame_wait_ticks(plan) / plan.timing.rate_hz
+    records_per_second = 1 / max(log_timing(plan).draft_wait_s, frame_s)
+    records_per_second += 2 * bytes_per_second / (_STEP_PAGES * PAYLOAD_BYTES)
+    journal_lap_s = (LOG_ADDRESS - JOURNAL_ADDRESS) / RECORD_BYTES / records_per_second
+    return flash_of(plan.design.board)[1].erases * min(journal_lap_s, LOG_PAGES * PAYLOAD_BYTES / bytes_per_second)
+
+
 @dataclass(frozen=True)
 class LogTiming:
     """One design's log, with the flash at its slowest."""
@@ -78,9 +100,9 @@ def log_timing(plan: Plan) -> LogTiming:
     record_s = RECORD_BYTES // PAGE_BYTES * page_s + flash.erase_s * RECORD_BYTES / SECTOR_BYTES
     step_bytes = _STEP_PAGES * PAYLOAD_BYTES * max(1 - record_s / draft_wait_s, 0.01)
     step_s = _STEP_PAGES * page_s + 2 * record_s
-    erasing_s = flash.erase_s * _STEP_PAGES * PAGE_BYTES / SECTOR_BYTES
+    step_erasing_s = erasing_s(board.name) * _STEP_PAGES / LOG_PAGES
     loss_s = delay_s + draft_wait_s + flash.erase_s + _MARGIN_S
     stall_s = _HOLD_OFF_S + flash.erase_s + _MARGIN_S
     return LogTiming(
-        draft_wait_s, max(loss_s, MAX_LOSS_S), stall_s, step_bytes / step_s, step_bytes / (step_s + erasing_s)
+        draft_wait_s, max(loss_s, MAX_LOSS_S), stall_s, step_bytes / step_s, step_bytes / (step_s + step_erasing_s)
     )

@@ -4,8 +4,8 @@ import math
 from dataclasses import replace
 
 from dualrate.design import MAX_CREDIT, MIN_CREDIT_BYTES, Design
-from dualrate.link import UART_BITS_PER_BYTE
 from dualrate.format.envelope import FRAMES_PER_HEADER, MIN_FRAME_LIMIT
+from dualrate.link import UART_BITS_PER_BYTE
 from dualrate.link.boards import UART_BAUDS
 from dualrate.support.errors import DualrateError, warn
 from dualrate.support.text import with_prefix

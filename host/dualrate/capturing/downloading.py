@@ -71,7 +71,7 @@ def _save(content: bytes, output: Path, force: bool) -> None:
 def _warn_of_losses(log: Log) -> None:
     if log.overwritten_bytes:
         warn(f"the log was full, and its oldest {with_prefix(log.overwritten_bytes, 'B', 3)} were overwritten")
-    elif log.used_share == 1:
+    if log.used_share == 1:
         warn("the log is full, so the board stopped logging; it logs again only after a download with --erase")
     if log.damaged_pages:
         warn(f"the flash has damaged {counted(log.damaged_pages, 'page')}; `dualrate-hil check` tests it")

@@ -56,8 +56,8 @@ def read_log(read: ReadFlash, progress: Callable[[float], None] | None = None) -
         return Log(b"", 0, 0.0, 0, 0)
     pages = _read_pages(read, record, progress or (lambda share: None))
     later = [number for number in pages if number >= record.next and _is_valid(pages[number], number)]
-    # A page that came after the record has the draft in it.
-    pieces, number = ([], later[-1]) if later else ([record.draft], record.next - record.skipped - 1)
+    number = later[-1] if later else record.next - record.skipped - 1
+    pieces = [] if later else [record.draft]  # A page that came after the record has the draft in it.
     damaged_pages = 0
     while number >= record.first:
         page = pages[number]

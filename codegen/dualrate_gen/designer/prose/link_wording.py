@@ -36,12 +36,16 @@ def _flash(findings: Results, plan: Plan) -> list[str]:
         lasts += f", and about {as_duration(expected_s)} on a signal like the recording"
     when_full = "stops" if design.when_full == "stop" else "overwrites its oldest data"
     sentences = [
-        f"The log holds {with_prefix(log_bytes, 'B', 3)}, which lasts {lasts}. Then it {when_full}.",
+        f"The log holds {with_prefix(log_bytes, 'B', 3)}. From empty, one run lasts {lasts}. Then it {when_full}.",
         f"A power cut costs at most the last {as_duration(flash.log_timing(plan).loss_s)}.",
     ]
+    if design.when_full == "overwrite":
+        life_s = flash.life_s(plan, findings.costs.bytes_per_second)
+        sentences.append(f"The flash may reach its rated number of erases after {as_duration(life_s)} of logging.")
     if link.erases_beforehand(plan):
         sentences.append(
-            "At this rate the free part of the log is erased first. Leave the board on the computer for a minute "
-            "after an upload or an erase, or else sampling starts that much later."
+            f"At this rate the free part of the log is erased first, which takes up to "
+            f"{as_duration(flash.erasing_s(design.board))}. Leave the board on the computer for that long after an "
+            "upload or an erase, or else sampling starts later."
         )
     return sentences

@@ -34,8 +34,9 @@
 #define ERASE_POLL_US 2000u
 #define MAX_BUSY_US 2000000u
 
-/* Far fewer than the journal's slots, so that retries never reach the last valid record. */
-#define MAX_FAILED_RECORDS 24u
+/* After so many writes in a row have failed, the flash is given up. That passes over a worn sector, and stops long
+ * before the retries reach the last valid record, or overwrite much of the log. */
+#define MAX_FAILURES 24u
 
 /* Each run starts with this, before the zero that starts its stream. A reader drops the bytes between two zeros that end
  * with it, and with them any frame that a power cut left unfinished. */
@@ -72,7 +73,7 @@ static struct {
 } work;
 
 static uint32_t pages_erased, slots_erased; /* these run ahead of state.erased and state.serial */
-static uint32_t recorded_next, failed_records;
+static uint32_t recorded_next, failed_records, failed_pages;
 static uint32_t begin_us, drained_us, unsaved_us;
 static const char *marker_left;
 static bool begun, in_grace, unsaved, record_due;
@@ -203,6 +204,8 @@ void log_begin(uint32_t now_us)
     begun = in_grace = record_due = true;
 }
 
+void log_end(void) { begun = false; }
+
 bool log_has_room(void)
 {
     return begun && (work.task == IDLE || work.task == ERASING) && state.draft_bytes < PAYLOAD_BYTES && !is_full();
@@ -283,32 +286,35 @@ static void write_page(void)
     start_writing(page_address(state.next), &state.draft, sizeof state.draft);
 }
 
-static bool reads_back(void)
+/* Checks what was written, and counts a failure. */
+static bool reads_back(uint32_t *failures)
 {
     record found;
 
     flash_read(work.address, &found, work.size);
-    return memcmp(&found, work.bytes, work.size) == 0;
+    *failures = memcmp(&found, work.bytes, work.size) == 0 ? 0 : *failures + 1u;
+    if (*failures == MAX_FAILURES) {
+        work.task = FAILED;
+    }
+    return *failures == 0;
 }
 
 static void finish_record(void)
 {
-    record_due = !reads_back();
-    state.serial++;
-    if (!record_due) {
+    if (reads_back(&failed_records)) {
         recorded_next = state.next;
-        failed_records = 0;
-        unsaved = false;
-    } else if (++failed_records == MAX_FAILED_RECORDS) {
-        work.task = FAILED;
+        unsaved = record_due = false;
+    } else {
+        record_due = true;
     }
+    state.serial++;
 }
 
 /* log_mount reads pages on from the newest record until one is blank. So a record must follow a page that failed,
  * which may still be blank, and a run of pages that would take long to read. */
 static void finish_page(void)
 {
-    if (reads_back()) {
+    if (reads_back(&failed_pages)) {
         state.next++;
         clear_draft();
         record_due = record_due || state.next - recorded_next >= STEP_PAGES;
@@ -326,7 +332,9 @@ uint32_t log_settle(uint32_t now_us)
         return 0;
     }
     if (flash_busy()) {
-        work.task = now_us - work.since_us > MAX_BUSY_US ? FAILED : work.task;
+        if (now_us - work.since_us > MAX_BUSY_US) {
+            work.task = FAILED;
+        }
         return task == ERASING ? ERASE_POLL_US : PROGRAM_POLL_US;
     }
     if (task != ERASING && work.written != work.size) {

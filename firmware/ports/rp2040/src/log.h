@@ -19,8 +19,9 @@ void log_mount(void);
 /* The runs that have been logged on this board. */
 uint32_t log_runs(void);
 
-/* Starts a run. Until then log_poll only erases free space, and so leaves what is stored as it is. */
+/* These start and end a run. Outside one, log_poll only erases free space, and so leaves what is stored as it is. */
 void log_begin(uint32_t now_us);
+void log_end(void);
 
 /* Whether enough is erased for the stream to start. */
 bool log_ready(void);

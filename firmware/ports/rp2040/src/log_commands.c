@@ -29,7 +29,7 @@ static struct {
 } reply;
 
 /* The zero in front ends any frame of the stream that the reply interrupts. */
-static void encode_reply(uint8_t kind, const uint32_t *body, uint32_t size)
+static void encode_reply(uint8_t kind, const void *body, uint32_t size)
 {
     uint8_t content[MAX_CONTENT_BYTES] = {kind};
     uint8_t *code_byte = &reply.bytes[1], *end = code_byte + 1;
@@ -107,10 +107,13 @@ static uint32_t time_until_done_us(void)
 /* Erases the test sector, and programs each of its pages with the pattern of a seed. The host reads them back. */
 static void test(uint32_t seed)
 {
-    uint32_t body[] = {seed, flash_read_jedec_id(), 0, 0}, words[FLASH_PAGE_BYTES / 4u];
+    struct {
+        uint32_t seed, jedec_id, erase_us, program_us;
+    } result = {seed, flash_read_jedec_id(), 0, 0};
+    uint32_t words[FLASH_PAGE_BYTES / 4u];
 
     flash_erase(LOG_TEST_ADDRESS);
-    body[2] = time_until_done_us();
+    result.erase_us = time_until_done_us();
     for (uint32_t page = 0; page < FLASH_SECTOR_BYTES && !flash_busy(); page += FLASH_PAGE_BYTES) {
         for (uint32_t i = 0; i < sizeof words / 4u; i++) {
             const uint32_t offset = page + 4u * i;
@@ -118,9 +121,9 @@ static void test(uint32_t seed)
         }
         flash_program(LOG_TEST_ADDRESS + page, words, sizeof words);
         const uint32_t program_us = time_until_done_us();
-        body[3] = program_us > body[3] ? program_us : body[3];
+        result.program_us = program_us > result.program_us ? program_us : result.program_us;
     }
-    encode_reply(KIND_TEST_RESULT, body, sizeof body);
+    encode_reply(KIND_TEST_RESULT, &result, sizeof result);
 }
 
 static void execute(uint32_t kind, const uint32_t numbers[2])

@@ -17,11 +17,18 @@
 static enum { HOLDING_OFF, LOGGING, FINISHING, HANDED_OVER } phase;
 static uint32_t start_us, flash_due_us;
 static uint8_t run_tag;
+static bool had_usb_power; /* it stays false on a board that cannot sense it */
+
+static void hand_over(void)
+{
+    log_end();
+    phase = HANDED_OVER;
+}
 
 static void end_hold_off(uint32_t now_us)
 {
     if (usb_has_host()) {
-        phase = HANDED_OVER;
+        hand_over();
     } else if (now_us - start_us >= HOLD_OFF_US && log_settle(now_us) == 0) {
         log_begin(now_us);
         phase = LOGGING;
@@ -61,7 +68,9 @@ static void log_stream(uint32_t now_us)
     log_append(read_stream, now_us);
     if (phase == FINISHING && (!dr_unsent(&engine) || log_stopped())) {
         log_flush();
-        phase = log_saved() && usb_has_host() ? HANDED_OVER : FINISHING;
+        if (log_saved() && usb_has_host()) {
+            hand_over();
+        }
     }
 }
 
@@ -69,9 +78,6 @@ static void log_stream(uint32_t now_us)
  * cannot do while the flash is busy. */
 static void restart_if_unplugged(uint32_t now_us)
 {
-    static bool had_usb_power;
-
-    had_usb_power = had_usb_power || board_has_usb_power();
     if (had_usb_power && !board_has_usb_power() && log_settle(now_us) == 0) {
         board_restart();
     }
@@ -81,6 +87,7 @@ void logger_poll(void)
 {
     const uint32_t now_us = TIMER_TIMERAWL;
 
+    had_usb_power = had_usb_power || board_has_usb_power();
     if (phase == HANDED_OVER) {
         restart_if_unplugged(now_us);
     } else {
