@@ -119,6 +119,8 @@ class PortCycles(_Facts):
     interrupt: NonNegativeFloat
     sample: NonNegativeFloat
     byte: NonNegativeFloat
+    link_byte: dict[str, NonNegativeFloat] = {}
+    """In place of `byte`, on the links where that differs."""
     wakeup: NonNegativeFloat
     """The mean cost of the sampler's interrupt, with the pass of the main loop that follows it."""
     heartbeat: NonNegativeFloat
@@ -136,6 +138,9 @@ class PortCycles(_Facts):
     """At a constant stride above 1, whether one interrupt takes a block of codes."""
     backlog_margin: PositiveFloat = 1.0
     """How much slower than estimated a backlog may be worked off, as when code runs from flash."""
+
+    def byte_on(self, link: str) -> float:
+        return self.link_byte.get(link, self.byte)
 
 
 class Board(_Facts):

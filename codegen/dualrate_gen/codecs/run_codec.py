@@ -44,7 +44,7 @@ class RunCodec(Codec):
         """
         costs, step_ticks = board.costs("engine"), max(self.block_ticks, stride)
         full_ticks = -(-plan.min_full_frame_values * stride // step_ticks) * step_ticks
-        sending = (costs["byte"] + board.cycles.byte) * (self.design.adc_bits + extra_bits) / 8
+        sending = (costs["byte"] + board.cycles.byte_on(plan.design.link)) * (self.design.adc_bits + extra_bits) / 8
         frame_ticks = min(full_ticks, plan.frame_age_ticks + stride)
         channels, rice = self.design.channel_count, board.costs("rice")
         framing = costs["frame"] + (channels * bands - 1) * rice["sequence"]

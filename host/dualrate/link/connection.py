@@ -217,7 +217,7 @@ def _why_no_board(connection: Connection, timeout_s: float) -> str:
     # A port that is wired back to itself, or a shell, repeats our own commands.
     heard = connection.heard.replace(commands.describe(), b"")
     if not heard:
-        elsewhere = "; a design with --link uart or flash sends no stream over the board's USB"
+        elsewhere = "; a design with --link uart sends no stream over the board's USB"
         wiring = "; on a serial adapter, also check that the board's TX reaches its RX, and that they share a ground"
         return (
             f"{connection.device} was silent for {timeout_s:g} s; check that it is the board's port (`dualrate ports`) "

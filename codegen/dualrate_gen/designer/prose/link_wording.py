@@ -1,5 +1,6 @@
 """What the verdict says of a UART or a log in flash."""
 
+from dualrate.design import MAX_CREDIT
 from dualrate.format.envelope import FRAMES_PER_HEADER
 from dualrate.support.text import as_duration, with_prefix
 from dualrate_gen.designer.evaluation.results import Results
@@ -20,6 +21,11 @@ def _uart(findings: Results, plan: Plan) -> list[str]:
         lag_s = max(design.max_credit_bytes, design.allowance_bytes or 0) / capacity
         sentences.append(
             f"After a burst, the line may lag by a further {as_duration(lag_s)}; --max-credit-bytes limits that."
+        )
+    elif link.max_safe_credit(plan) < MAX_CREDIT:
+        lag_s = link.max_backlog_bytes(plan) / capacity
+        sentences.append(
+            f"After a burst, the line may lag by a further {as_duration(lag_s)}; --buffer-bytes limits that."
         )
     if not plan.description.coding:
         wait_s = FRAMES_PER_HEADER * findings.costs.frame_age_s
