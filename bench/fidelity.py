@@ -43,14 +43,16 @@ def filtered_db(values: Floats, stride: int) -> float:
     return snr_db(values, idct(spectrum))
 
 
-def replay(found: Design, recording: Recording) -> tuple[float, int]:
-    """The signal to error that the capture gives, and the values that it holds."""
+def replay(found: Design, recording: Recording, first_tick: int = 0) -> tuple[float, int]:
+    """The SNR that the capture gives from this tick on, and the values that it holds."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "run.dr")
         simulate(found, recording, path)
         estimate = dualrate.read_capture(path).estimate
         assert estimate is not None
-        return snr_db(recording.values, estimate), dualrate.info(path)["samples"]
+        return snr_db(recording.values[first_tick:], estimate[first_tick : len(recording.values)]), dualrate.info(path)[
+            "samples"
+        ]
 
 
 def score(path: Path, stride: int, options: argparse.Namespace) -> dict[str, float]:

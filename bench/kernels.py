@@ -87,7 +87,7 @@ def table(wavelets: Sequence[str] = ("db5", "sym8")) -> Iterator[Sequence[str]]:
         plan = level_plan(wavelet)
         assert isinstance(plan.codec, LadderCodec)
         samples = np.random.default_rng(0).integers(-(2**14), 2**14, SAMPLES)
-        padded = np.pad(samples, (len(plan.codec.bank.low) - 2, 0))
+        padded = np.pad(samples, (len(plan.codec.bank.filters.low) - 2, 0))
         for core, title in ((M0_PLUS, "M0+"), (M4, "M4")):
             *_, ours = Split(plan, core).run(padded, SAMPLES // 2)
             peers = dict(_peer_counts(source, plan.codec.bank, core, padded))
@@ -100,9 +100,9 @@ def table(wavelets: Sequence[str] = ("db5", "sym8")) -> Iterator[Sequence[str]]:
 
 def _peer_counts(source: Path, bank: Bank, core: str, padded: Ints) -> Iterator[tuple[str, Count]]:
     """Each way, with and without the library's unrolling, once its output has been found right."""
-    taps = np.array([bank.low, bank.high])
+    taps = np.array([bank.filters.low, bank.filters.high])
     length = taps.shape[1]
-    exact = [np.convolve(padded[length - 2 :], each)[:SAMPLES] / 2**bank.tap_bits for each in taps]
+    exact = [np.convolve(padded[length - 2 :], each)[:SAMPLES] / 2**bank.filters.tap_bits for each in taps]
     by_phase = taps[:, ::-1].reshape(2, -1, 2).transpose(0, 2, 1)
     sources = [
         source / "Source" / folder / f"arm_{name}_q15.c"

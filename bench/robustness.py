@@ -4,7 +4,6 @@ docs/rule.md explains the three trials.
 """
 
 import argparse
-import tempfile
 import warnings
 from pathlib import Path
 from typing import Any
@@ -12,9 +11,9 @@ from typing import Any
 import numpy as np
 
 import dualrate
-from bench.fidelity import show, snr_db, wav_files
+from bench.fidelity import replay, show, wav_files
 from dualrate.support.arrays import Floats
-from dualrate_gen import Recording, design, read_recording, simulate
+from dualrate_gen import Recording, design, read_recording
 from dualrate_gen.designer.channels import FILLED_SHARE
 
 # The signal is played this many times, and the later half is scored, so that the board has had time to adapt.
@@ -25,11 +24,7 @@ FRAME_TICKS = 16_384
 
 def settled_db(made: dualrate.Design, values: Floats) -> float:
     played = np.tile(values, PLAYS)
-    with tempfile.TemporaryDirectory() as folder:
-        simulate(made, Recording(played, made.rate_hz), path := Path(folder, "run.dr"))
-        estimate = dualrate.read_capture(path).estimate
-    assert estimate is not None
-    return snr_db(played[len(played) // 2 :], estimate[len(played) // 2 : len(played)])
+    return replay(made, Recording(played, made.rate_hz), len(played) // 2)[0]
 
 
 def losses_db(recording: Recording, aim: dict[str, Any]) -> dict[str, float]:

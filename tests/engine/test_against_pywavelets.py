@@ -25,11 +25,13 @@ def bank_error_over_bound(design, codes, folder, edit=None):
     wire[ticks] = values
     exact = np.pad(codes, (0, len(wire) - len(codes)), "edge") - float(codes[0])
     first = codes[0] - 2 ** (design.adc_bits - 1)
-    weight = np.abs(pywt.Wavelet(design.wavelet).dec_lo).sum() / np.sqrt(2) + transform.taps / 2**bank.tap_bits
+    weight = np.abs(pywt.Wavelet(design.wavelet).dec_lo).sum() / np.sqrt(2) + transform.taps / 2**bank.filters.tap_bits
     bound, shares = 0, []
     for level in range(1, transform.depth + 1):
         bound = (
-            weight * bound + transform.taps / 2**bank.tap_bits * np.ptp(exact) / 2 + 0.5 / 2**bank.sample_fraction_bits
+            weight * bound
+            + transform.taps / 2**bank.filters.tap_bits * np.ptp(exact) / 2
+            + 0.5 / 2**bank.sample_fraction_bits
         )
         exact, detail = (band[: len(exact) // 2] / np.sqrt(2) for band in pywt.dwt(exact, design.wavelet, "zero"))
         bands = [(level, 2 ** (level - 1), detail)] + [(0, 0, exact + first)] * (level == transform.depth)
@@ -66,7 +68,7 @@ def test_truncation_in_the_c_breaks_the_bound(tmp_path):
 
 
 def test_a_wrong_tap_in_the_c_breaks_the_bound(tmp_path):
-    tap = max(quantise(keeping_all()).codec.bank.low)
+    tap = max(quantise(keeping_all()).codec.bank.filters.low)
 
     def misprint(name, text):
         return text.replace(str(tap), str(tap + 90)) if name == "dr_dwt.c" else text

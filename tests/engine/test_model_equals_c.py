@@ -81,8 +81,8 @@ def filters_of(plan):
         return plan.sampler.filters()
     filters, approximation = [], [1]
     for level in range(1, plan.codec.bank.transform.depth + 1):
-        filters.append((cascade(approximation, plan.codec.bank.high, level), 1))
-        approximation = cascade(approximation, plan.codec.bank.low, level)
+        filters.append((cascade(approximation, plan.codec.bank.filters.high, level), 1))
+        approximation = cascade(approximation, plan.codec.bank.filters.low, level)
     return [*filters, (approximation, 1)]
 
 

@@ -31,10 +31,16 @@ def check_split(design, core, flags=()):
     plan = quantise(design)
     bank, split = plan.codec.bank, Split(plan, core, [*WARNINGS, *flags])
     # As large as an input can be while both outputs fit their words.
-    most = min(bank.sample_bound, (2 ** (30 if bank.wide else 15) - 1 << bank.tap_bits) // sum(map(abs, bank.low)))
-    samples = np.concatenate(hard_inputs([bank.low, bank.high], -most, most))
-    half = 1 << bank.tap_bits - 1
-    expected = [(np.convolve(samples, taps, "valid")[::2] + half) >> bank.tap_bits for taps in (bank.low, bank.high)]
+    most = min(
+        bank.sample_bound,
+        (2 ** (30 if bank.wide else 15) - 1 << bank.filters.tap_bits) // sum(map(abs, bank.filters.low)),
+    )
+    samples = np.concatenate(hard_inputs([bank.filters.low, bank.filters.high], -most, most))
+    half = 1 << bank.filters.tap_bits - 1
+    expected = [
+        (np.convolve(samples, taps, "valid")[::2] + half) >> bank.filters.tap_bits
+        for taps in (bank.filters.low, bank.filters.high)
+    ]
     for pairs in (1, 2, len(expected[0])):
         *outputs, _ = split.run(samples, pairs)
         np.testing.assert_array_equal(outputs, [[*each[:pairs], 0] for each in expected])

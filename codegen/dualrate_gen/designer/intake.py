@@ -7,7 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from dualrate.design import SETTINGS, Channel, Design, check_wavelet
+from dualrate.design import SETTINGS, Channel, Design
+from dualrate.design.consistency import check_wavelet
 from dualrate.format.description import MAX_RATES, MAX_STRIDE
 from dualrate.format.envelope import MIN_FRAME_LIMIT
 from dualrate.link.boards import board_names

@@ -112,7 +112,7 @@ class LadderCodec(RunCodec):
         return self.design.channel_count * bank_bytes + self.word_bytes * self.design.frame_values
 
     def filters(self) -> list[tuple[tuple[int, ...], int]]:
-        return [(self.bank.low, 1), (self.bank.high, 1)]
+        return [(self.bank.filters.low, 1), (self.bank.filters.high, 1)]
 
     def watched_hz(self) -> dict[str, list[float]]:
         slowest, fastest = self.design.strides[0], self.design.strides[-1]

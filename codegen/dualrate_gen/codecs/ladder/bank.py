@@ -17,23 +17,15 @@ MAX_SAMPLE_FRACTION_BITS = 4
 
 @dataclass(frozen=True)
 class Bank:
-    """Both filters have a gain of 1, so that the samples of every level fit the same word."""
-
     transform: Transform
-    low: tuple[int, ...]
-    high: tuple[int, ...]
-    """Newest sample first. `high` is `low` mirrored, with every other sign changed, and sums to zero."""
-    tap_bits: int
+    filters: Filters
     sample_fraction_bits: int
-    wide: bool
-    """Samples take 32 bits and accumulators 64, not 16 and 32."""
     sample_bound: int
-    accumulator_bound: int
 
     @property
-    def filters(self) -> Filters:
-        sample_bits = 32 if self.wide else 16
-        return Filters(self.low, self.high, self.tap_bits, sample_bits, 2 * sample_bits, self.accumulator_bound)
+    def wide(self) -> bool:
+        """Samples take 32 bits and accumulators 64, not 16 and 32."""
+        return self.filters.sample_bits == 32
 
     @property
     def block_ticks(self) -> int:
@@ -78,7 +70,9 @@ def quantise_bank(wavelet: str, depth: int, adc_bits: int, asked_tap_bits: int |
             f"{accumulator_bound:,}, in words of 16 and 32 bits; set tap_bits to 15 or less"
         )
     transform = _line_up(wavelet, len(low), [approximation, *bands[::2]], fraction_bits)
-    return Bank(transform, low, high, tap_bits, fraction_bits, wide, sample_bound, accumulator_bound)
+    sample_bits = 32 if wide else 16
+    filters = Filters(low, high, tap_bits, sample_bits, 2 * sample_bits, accumulator_bound)
+    return Bank(transform, filters, fraction_bits, sample_bound)
 
 
 def _line_up(wavelet: str, taps: int, bands: list[list[int]], sample_fraction_bits: int) -> Transform:

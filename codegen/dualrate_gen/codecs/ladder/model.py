@@ -51,7 +51,8 @@ def _analyse(bank: Bank, adc_bits: int, codes: Ints) -> tuple[Ints, Ints]:
     for level in range(1, transform.depth + 1):
         padded = np.pad(samples, (transform.taps - 2, 0), constant_values=before)
         samples, detail = (
-            _rounded(np.convolve(padded, taps, "valid")[::2], bank.tap_bits) for taps in (bank.low, bank.high)
+            _rounded(np.convolve(padded, taps, "valid")[::2], bank.filters.tap_bits)
+            for taps in (bank.filters.low, bank.filters.high)
         )
         place(level, detail, 0)
         if level == 1:

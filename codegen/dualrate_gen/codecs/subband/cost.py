@@ -48,7 +48,9 @@ def output_cycles(plan: Plan, coding: Coding, bank: Bank | None, board: Hardware
     design, costs, engine = plan.design, board.costs("subband"), board.costs("engine")
     value_bytes = worst_bytes_per_sample(design, coding)
     frames = max(value_bytes / stride / design.frame_bytes, 1 / plan.frame_age_ticks)
-    cycles = (engine["byte"] + board.cycles.byte_on(plan.design.link) + costs["byte"]) * value_bytes / stride + costs["frame"] * frames
+    cycles = (engine["byte"] + board.cycles.byte_on(plan.design.link) + costs["byte"]) * value_bytes / stride + costs[
+        "frame"
+    ] * frames
     cycles += costs["buffer"] / min(design.frame_values * stride, plan.buffer_age_ticks)
     cycles += costs["check"] / max(MIN_BLOCK_TICKS, stride) * (1 if coding.bitrate else 0.5)
     cycles += costs["rotation"] * len(coding.rotation) ** 2 / stride

@@ -237,7 +237,7 @@ def _without_bank(task: Task, base: Settings, step: Step, thorough: bool) -> Cod
         with suppress(DualrateError):
             plan = task.plan(base | aim | tree.band_settings(chosen) | {"rotation": rows})
             break
-    return runner.run(plan) if task.bitrate is None else tune_control(Runner(task, step), plan, thorough=thorough)
+    return runner.run(plan) if task.bitrate is None else tune_control(runner, plan, thorough=thorough)
 
 
 def _cheapest(options: list[Option], max_order: int, bits_per_tap: float) -> Option:

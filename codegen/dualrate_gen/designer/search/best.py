@@ -59,10 +59,9 @@ def best_design(task: Task, step: Callable[[], None], *, thorough: bool) -> Foun
         return Found(constant, refusal=refusal)
     # An error below the ADC's own rounding leaves nothing to gain. A filter passes only part of that noise.
     rounding = ROUNDING_SIGMA * math.sqrt(constant.score.spend if constant.plan.design.scheme.filters else 1)
-    if constant.score.error_codes > rounding and (winner := _winning_rule(tuner, trial, rule, constant)):
-        return (
-            Found(winner) if not thorough or _holds_up(tuner, trial, winner, constant) else Found(constant, rule.score)
-        )
+    winner = _winning_rule(tuner, trial, rule, constant) if constant.score.error_codes > rounding else None
+    if winner and (not thorough or _holds_up(tuner, *winner, constant)):
+        return Found(winner[1])
     return Found(constant, rule.score)
 
 
@@ -87,7 +86,7 @@ def _holds_up(tuner: Tuner, trial: Trial, rule: Outcome, constant: Outcome) -> b
     return lead_db >= -_MAX_LOSS_DB
 
 
-def _winning_rule(tuner: Tuner, trial: Trial, rule: Outcome, constant: Outcome) -> Outcome | None:
+def _winning_rule(tuner: Tuner, trial: Trial, rule: Outcome, constant: Outcome) -> tuple[Trial, Outcome] | None:
     """The rule, at its own threshold or a higher one, if it beats the constant rate.
 
     A rule can come closer to the recording just by copying its noise, so it must win against the denoised recording.
@@ -95,11 +94,12 @@ def _winning_rule(tuner: Tuner, trial: Trial, rule: Outcome, constant: Outcome) 
     needed_db = tuner.signal_db(constant) + MIN_GAIN_DB
     margin = trial.choice.get("margin", 1)
     raised = (tuner.attempt({**trial.choice, "margin": margin * factor}, trial) for factor in _THRESHOLD_FACTORS)
-    for outcome in chain([rule], (tuner.outcome(each) for each in raised if each and each.spent <= 1)):
+    others = ((each, tuner.outcome(each)) for each in raised if each and each.spent <= 1)
+    for tried, outcome in chain([(trial, rule)], others):
         if outcome.score.snr_db < constant.score.snr_db - _MAX_LOSS_DB:
             break
         if tuner.signal_db(outcome) >= needed_db:
-            return outcome
+            return tried, outcome
     return None
 
 

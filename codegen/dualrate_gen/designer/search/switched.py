@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.ndimage import convolve1d
 
-from dualrate.design import UNBALANCED_HAAR
+from dualrate.design.consistency import UNBALANCED_HAAR
 from dualrate.format.description import MAX_STRIDE
 from dualrate.support.arrays import Floats, Ints, columns
 from dualrate_gen.designer import scoring

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache
 
-from dualrate.design import UNBALANCED_HAAR, Design
+from dualrate.design import Design
+from dualrate.design.consistency import UNBALANCED_HAAR
 from dualrate.support.errors import DualrateError
 from dualrate_gen.fixed_point import cascade, real_taps, round_half_up, round_to_sum
 
