@@ -99,6 +99,7 @@ class HostClock:
         """For a window, its largest jump from one note to the next: the earlier note's tick, and the seconds."""
         self._last_tick = self._window_tick = 0
         self._last_offset_s = self._paced_s = 0.0
+        """The second is the signal that arrived in real time, less that which did not."""
         self._window_notes = 1
 
     def add(self, tick: int, unix_s: float) -> None:
@@ -106,14 +107,15 @@ class HostClock:
         if (since_s := (tick - self._last_tick) / self._rate_hz) <= 0:
             return
         offset_s, kept = unix_s - self._origin_s - tick / self._rate_hz, self._kept
-        jump_s = offset_s - self._last_offset_s
-        self._paced_s += min(since_s, _WINDOW_S) * (1 if abs(jump_s) <= _PACE_TOLERANCE * since_s else -1)
+        size_s = abs(jump_s := offset_s - self._last_offset_s)
+        weight_s = since_s if since_s < _WINDOW_S else _WINDOW_S
+        self._paced_s += weight_s if size_s <= _PACE_TOLERANCE * since_s else -weight_s
         if self._window_notes >= _WINDOW_NOTES and tick - self._window_tick >= _WINDOW_S * self._rate_hz:
             self._window_tick, self._window_notes = tick, 0
             kept.extend((tick, offset_s))
         elif offset_s < kept[-1]:
-            kept[-2:] = array("d", (tick, offset_s))
-        if abs(jump_s) > _MIN_STEP_S / 2 and abs(jump_s) > abs(self._jumps.get(len(kept), (0, 0))[1]):
+            kept[-2], kept[-1] = tick, offset_s
+        if size_s > _MIN_STEP_S / 2 and size_s > abs(self._jumps.get(len(kept), (0, 0))[1]):
             self._jumps[len(kept)] = self._last_tick, jump_s
         self._last_tick, self._last_offset_s = tick, offset_s
         self._window_notes += 1

@@ -30,20 +30,15 @@ def loss_causes(segment: Segment, span: Span | None = None) -> dict[str, str]:
 
     The keys are "missed", "dropped", "link", "file" and "unknown". The counts are those of the whole segment.
     """
-    first_tick, end_tick = span or (segment.first_tick, segment.end_tick)
-    losses = [
-        loss
-        for loss in segment.losses
-        if not span
-        or (loss.first_tick - segment.reach_ticks < end_tick and loss.end_tick - segment.lead_ticks > first_tick)
-    ]
-    causes = {}
-    if any(loss.in_missing_file for loss in losses):
+    kinds = segment.loss_kinds
+    if span:
+        first, end = span[0] + segment.lead_ticks, span[1] + segment.reach_ticks
+        kinds = {loss.kind for loss in segment.losses if loss.first_tick < end and loss.end_tick > first}
+    causes, lost_frames = {}, "frames" in kinds
+    if "file" in kinds:
         causes["file"] = "a file of the series is missing or cut short; give all of them, if you have them"
-        losses = [loss for loss in losses if not loss.in_missing_file]
-    lost_frames = any(loss.frames for loss in losses)
     # Only a missed conversion skips ticks and no sequence number. One may also hide among lost frames.
-    if any(not loss.frames for loss in losses) or (segment.missed and (lost_frames or not span)):
+    if "ticks" in kinds or (segment.missed and (lost_frames or not span)):
         deadlines = f" ({counted(segment.missed, 'deadline')})" if segment.missed else ""
         causes["missed"] = f"the board missed conversions{deadlines}; design for a lower rate"
     if not lost_frames:
@@ -64,7 +59,7 @@ def loss_causes(segment: Segment, span: Span | None = None) -> dict[str, str]:
 def _describe_dropping(segment: Segment) -> str:
     frames = counted(segment.dropped, "frame")
     # Older `lookback` firmware drops each frame that a miss touches, so it never skips ticks without a frame.
-    if segment.description.transform and segment.missed and all(loss.frames for loss in segment.losses):
+    if segment.description.transform and segment.missed and "ticks" not in segment.loss_kinds:
         return (
             f"the board dropped {frames}, because of missed conversions or a full queue; "
             "design for a lower rate, and emit and flash the firmware again"

@@ -193,7 +193,7 @@ def _skip(stretch: Stretch, data: bytearray, decoder: FrameDecoder, timeline: Ti
     frame, status = (last_frames[0], last_frames[-1]) if last_frames else (None, None)
     if not (isinstance(frame, Data) and isinstance(status, Status)) or frame.end_tick != stretch.wire_spans[-1][1]:
         return False
-    if any(len(row) not in (1, 1 + len(timeline.segments[-1].description.channels)) for row in stretch.sigmas_q8):
+    if stretch.sigmas_q8 and len(stretch.sigmas_q8[0]) not in (1, 1 + len(timeline.segments[-1].description.channels)):
         return False
     timeline.add_stretch(stretch, first + extent.last_frame_at, frame, status)
     if rate_at := extent.measured_rate_at:

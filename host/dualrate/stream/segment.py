@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from operator import itemgetter
 
 from dualrate.format.description import Description
@@ -31,6 +31,10 @@ class Loss:
     end_tick: int
     frames: int
     in_missing_file: bool = False
+
+    @property
+    def kind(self) -> str:
+        return "file" if self.in_missing_file else "frames" if self.frames else "ticks"
 
 
 @dataclass
@@ -74,6 +78,8 @@ class Segment:
     ticks_by_stride: dict[int, int] = field(default_factory=dict)
     wire_spans: list[Span] = field(default_factory=list)
     losses: list[Loss] = field(default_factory=list)
+    loss_kinds: set[str] = field(default_factory=set)
+    """Of all the losses, so that a running capture need not go through weeks of them."""
     bookmarks: list[tuple[int, int]] = field(default_factory=list)
     """The wire tick and the offset of a data frame every so often."""
     last_frame: Data | None = None
@@ -345,13 +351,14 @@ class Segment:
             self.ticks_by_stride[stride] = self.ticks_by_stride.get(stride, 0) + ticks
         self.wire_spans[-1] = (self.wire_spans[-1][0], stretch.wire_spans[0][1])
         self.wire_spans += [(first, end) for first, end in stretch.wire_spans[1:]]
-        self.losses += [Loss(first, end, frames) for first, end, frames in stretch.losses]
+        for first, end, frames in stretch.losses:
+            self._add_loss(Loss(first, end, frames))
         self.bookmarks.append((frame.first_tick, offset))
         self.last_frame, self.last_offset = frame, offset
         self.next_sequence, self._wire_tick = status.frames, status.tick
         known_sigmas = len(self.sigmas)
         self.add_status(status, after_header=False)
-        self.sigmas[known_sigmas:] = [(row[0], tuple(each / 256 for each in row[1:])) for row in stretch.sigmas_q8]
+        self.sigmas[known_sigmas:] = [(row[0], _in_codes(row[1:])) for row in stretch.sigmas_q8]
         self.timed_status, self.clipped_since_data = (extent.sigma_tick, extent.sigma_frames), extent.clipped_since_data
 
     def add_end(self, end: End) -> None:
@@ -388,4 +395,13 @@ class Segment:
         if last and like_last and last.end_tick == self.wire_tick:
             last.end_tick, last.frames = wire_tick, last.frames + frames
         elif frames or wire_tick > self.wire_tick:
-            self.losses.append(Loss(self.wire_tick, wire_tick, frames, unread))
+            self._add_loss(Loss(self.wire_tick, wire_tick, frames, unread))
+
+    def _add_loss(self, loss: Loss) -> None:
+        self.losses.append(loss)
+        self.loss_kinds.add(loss.kind)
+
+
+@lru_cache
+def _in_codes(sigmas_q8: tuple[int, ...]) -> tuple[float, ...]:
+    return tuple(each * _SIGMA_STEP_CODES for each in sigmas_q8)

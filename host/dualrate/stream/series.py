@@ -180,7 +180,7 @@ class _File:
     first_note: Note | None = None
     cut: Cut | None = None
     cut_bytes: int = 0
-    """The length of the cut note and the stop note after it."""
+    """From the cut note to the file's end."""
 
     @property
     def start_us(self) -> int | None:
@@ -218,13 +218,13 @@ def _examine(path: Path) -> _File:
     with _opened(path) as file:
         size, head = os.fstat(file.fileno()).st_size, file.read(len(PREAMBLE) + _END_NOTES_BYTES)
         file.seek(max(0, size - _END_NOTES_BYTES))
-        last_frames = file.read(min(size, _END_NOTES_BYTES)).split(b"\0")[-3:-1]
+        last_frames = file.read(min(size, _END_NOTES_BYTES)).split(b"\0")[-3:]
     if len(head) < len(PREAMBLE) or not head.startswith(SIGNATURE):
         return _File(path, size, False)
     if (version := head[len(SIGNATURE)]) > FILE_VERSION:
         raise DualrateError(f"{path} is {describe_later_version(version)}")
     first = _note_in(head[len(PREAMBLE) :].partition(b"\0")[0])
-    match first, [*map(_note_in, last_frames)]:
+    match first, [*map(_note_in, last_frames[:-1])]:
         case SeriesFile() as note, [Cut() as cut, Stop()]:
             if (cut.series, cut.number) != (note.series, note.number):  # Several files, joined by `cat`.
                 return _File(path, size, True, Clock(note.start_us / 1e6))

@@ -89,9 +89,13 @@ class Timeline:
 
     def add_stretch(self, stretch: Stretch, offset: int, frame: Data, status: Status) -> None:
         """In place of the frames that an index note stands for. They go on from the settled segment."""
-        self.segments[-1].add_stretch(stretch, offset, frame, status)
+        segment = self.segments[-1]
+        segment.add_stretch(stretch, offset, frame, status)
         for wire_tick, microseconds in stretch.clocks:
-            self._add_clock(self.segments[-1], microseconds / 1e6, wire_tick)
+            if segment.clock and wire_tick < stretch.clocks[-1][0]:  # Only the first and the last do more than this.
+                segment.clock.add(wire_tick, microseconds / 1e6)
+            else:
+                self._add_clock(segment, microseconds / 1e6, wire_tick)
 
     def count_clipping(self) -> None:
         """Do now what `finish` would for the segments that are over, which frees the frames that they hold."""
