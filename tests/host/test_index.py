@@ -10,13 +10,14 @@ import numpy as np
 import pytest
 
 import dualrate
+from dualrate.capturing.journal import Journal
 from dualrate.format import frames as frame_parsers
 from dualrate.format.envelope import Kind, decode_frame, encode_frame, varints
 from dualrate.format.index import MARKER
 from dualrate.format.notes import NoteKind
 from dualrate.stream.capture_file import open_capture
 from support import designs
-from support.streams import altered, frames_of, plan_of, spans_of, split
+from support.streams import altered, frames_of, plan_of, saved, spans_of, split
 from support.timed import captured, timed
 
 pytestmark = pytest.mark.filterwarnings("ignore::dualrate.DualrateWarning")
@@ -113,3 +114,11 @@ def test_a_note_with_a_sound_crc_and_wrong_numbers_raises_nothing(tmp_path):
         frames[index] = encode_frame(NoteKind.INDEX, MARKER[1:] + zlib.compress(wrong))
         path.write_bytes(b"".join(frames))
         assert dualrate.info(path)["segments"] >= 1
+
+
+def test_a_capture_keeps_no_history_of_sigma_in_memory(tmp_path):
+    plan, journal = PLANS["switched"](), Journal(None, virtual=True)
+    journal.prepare_for_files(None)
+    journal.add(b"".join(with_changing_sigma(plan, frames_of(plan, designs.bursts(48_000)))))
+    (read,) = open_capture(saved(tmp_path, [journal.take().data])).segments
+    assert len(journal.timeline.segment.sigmas) < 4 and len(read.sigmas) > 25

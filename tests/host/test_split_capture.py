@@ -11,6 +11,7 @@ import dualrate
 import dualrate_gen
 from bench.scripted_port import capture_script
 from dualrate import DualrateError, DualrateWarning
+from dualrate.format.envelope import Kind
 from dualrate.plotting.live import Tail
 from dualrate.stream.series import group_by_capture
 from support import designs
@@ -225,3 +226,11 @@ def test_the_command_splits_a_real_port_and_the_live_view_follows(command, tmp_p
     with (tmp_path / "run-0001.dr").open("rb") as file:
         (tail := Tail(file)).read()
     assert (tail.segment.number, tail.segment.end_tick, tail.segment.gaps()) == (1, 6001, [])
+
+
+def test_files_stand_alone_even_if_the_header_was_only_lent(tmp_path):
+    arrivals = [each for each in timed(PLAN, frames_of(PLAN)) if each.data[1] != Kind.HEADER]
+    files = captured(arrivals, tmp_path / "run.dr", split_s=0.25, design=PLAN.design)
+    alone = [dualrate.read_capture(path, estimator=None).codes for path in files]
+    assert list(map(len, alone)) == [2500, 2500, 1001]
+    np.testing.assert_array_equal(np.concatenate(alone), CODES)

@@ -9,6 +9,7 @@ import pytest
 
 import dualrate
 from dualrate.format import commands
+from dualrate.stream import indexing
 from dualrate_gen.model import run_model
 from dualrate_gen.planning import quantise
 from engine.test_model_equals_c import random_design
@@ -65,3 +66,18 @@ def test_seeded_designs_give_the_frames_that_the_first_release_gave():
         codes = designs.bursts(20_011, every=1900, length=250, bits=design.adc_bits, seed=seed)
         frames = [frame for frame in run_model(quantise(design), codes).split(b"\0") if frame[1:2] != b"\x02"]
         assert hashlib.sha256(b"".join(frames)).hexdigest() == digest, seed
+
+
+@pytest.mark.filterwarnings("ignore::dualrate.DualrateWarning")
+def test_a_stored_series_comes_back_with_its_times_and_its_index_notes_serve(monkeypatch):
+    """Of a 20 Hz logger whose clock was 0.1% slow, split every 40 s. One frame was lost."""
+    files, used, skip = sorted(DATA.with_name("series").iterdir()), [], indexing._skip
+    monkeypatch.setattr(indexing, "_skip", lambda *arguments: used.append(skip(*arguments)) or used[-1])
+    capture = dualrate.read_capture(files, estimator=None)
+    assert (capture.gaps, used) == ([(760, 780)], [True] * 5)
+    assert capture.codes.tolist() == [*CODES[:760], *CODES[780:]]
+    assert capture.times_utc[[0, -1]].astype(str).tolist() == [
+        "2025-06-15T15:06:40.000000",
+        "2025-06-15T15:08:20.049950",
+    ]
+    assert dualrate.read_capture(files[1], estimator=None).codes.tolist() == CODES[800:1600].tolist()

@@ -14,7 +14,7 @@ from dualrate.support.times import DATE_EXAMPLE
 
 CapturePaths = Annotated[
     list[Path],
-    typer.Argument(metavar="CAPTURE...", help="A capture such as run.dr, a bare stream, or several files: run-*.dr."),
+    typer.Argument(metavar="CAPTURE", help="A capture such as run.dr, a bare stream, or several files: run-*.dr."),
 ]
 SegmentNumber = Annotated[int | None, typer.Option(metavar="N", help="Use only this segment. The first is 1.")]
 Start = Annotated[
