@@ -29,6 +29,14 @@ def test_the_verdict_says_how_long_the_log_lasts_and_what_a_cut_costs():
     assert "A power cut costs at most the last 2 s." in verdict
 
 
+@pytest.mark.parametrize("rate_hz", [20, 360, 20_000])
+@pytest.mark.parametrize("bitrate", [100, 600, 1300, 8000])
+def test_a_cut_costs_two_seconds_or_little_more_than_a_long_frame(bitrate, rate_hz):
+    found = design(rate_hz=rate_hz, link="flash", bitrate=bitrate).design
+    frame_s, loss_s = found.frame_age_s, flash.log_timing(quantise(found)).loss_s
+    assert loss_s <= (2 if bitrate > 1200 else max(frame_s + 2, 1.25 * frame_s))
+
+
 @pytest.mark.parametrize("rate_hz", [10, 3000])
 @pytest.mark.parametrize("make", [designs.logger, designs.switched, designs.lookback, designs.bounded])
 def test_no_input_fills_the_log_sooner_than_the_verdict_says(make, rate_hz):

@@ -33,6 +33,8 @@ _MIN_CLIPPED = 6
 _MIN_LEVELS = 64
 # A --range that clips more than this share of the recording is taken for a mistake, and refused.
 _MOSTLY_CLIPPED = 0.9
+# Codes that wait to be coded are lost in a power cut. A short wait leaves more of the allowed loss to the filters.
+_FLASH_QUEUE_S, _MIN_FLASH_QUEUE_TICKS = 0.125, 32
 # An unusual seed. With a common one, the board's noise could equal the noise in a user's synthetic recording.
 _NOISE_SEED = 0x5D0A_17C3_9E41
 
@@ -65,6 +67,9 @@ def complete_task(
     fixed = {name: value for name, value in fixed.items() if name not in (*Channel.model_fields, "triggers")}
     if count > _MAX_CHANNELS_IN_FULL_FRAMES:
         given["frame_values"] = Design.model_fields["frame_values"].default // 2
+    if task.limits_loss and task.counts_bytes:
+        usual = given.get("frame_values", Design.model_fields["frame_values"].default)
+        given["frame_values"] = min(max(int(rate_hz * _FLASH_QUEUE_S), _MIN_FLASH_QUEUE_TICKS), usual)
     if isinstance(board, Hardware) and task.adc_noise_codes != 0:
         given["least_threshold_codes"] = board.adc.least_threshold_codes
     if max_delay_s:

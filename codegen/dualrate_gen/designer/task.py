@@ -142,7 +142,8 @@ class Task:
 
     def frame_age_s(self, bitrate: float) -> float:
         age_s = max(Design.model_fields["frame_age_s"].default, 8 * MIN_FRAME_FILL_BYTES / bitrate)
-        max_delay_s = flash.max_delay_s(self.given["board"]) if self._limits_loss(age_s) else self.max_delay_s
+        is_short = self.limits_loss and age_s < flash.MAX_LOSS_S
+        max_delay_s = flash.max_delay_s(self.given["board"]) if is_short else self.max_delay_s
         age_s = min(age_s, 2 * FRAME_AGE_SHARE * (max_delay_s or math.inf))
         return float(self.fixed.get("frame_age_s", rounded(age_s, 3)))
 
@@ -227,17 +228,17 @@ class Task:
                 f"this design holds a sample back for {with_prefix(delay_s, 's', 3)}, and --max-delay is "
                 f"{with_prefix(max_delay_s, 's', 3)}; raise it, or raise the budget"
             )
-        if self._limits_loss(design.frame_age_s) and delay_s > flash.max_delay_s(design.board):
+        if self.limits_loss and (loss_s := flash.log_timing(plan).loss_s) > (limit_s := flash.max_loss_s(plan)):
             raise DualrateError(
-                f"this design holds a sample back for {with_prefix(delay_s, 's', 3)}, so a power cut could cost more "
-                f"than {flash.MAX_LOSS_S:g} s; raise the rate, or accept that with --max-delay {math.ceil(2 * delay_s)}"
+                f"a power cut could cost this design {with_prefix(loss_s, 's', 3)}, which is more than "
+                f"{with_prefix(limit_s, 's', 3)}; raise the rate, or accept that with --max-delay {math.ceil(loss_s)}"
             )
         return plan
 
-    def _limits_loss(self, frame_age_s: float) -> bool:
-        """Whether the delay must be kept short for the sake of a power cut. The user's own choice comes first."""
-        is_chosen = self.max_delay_s or "frame_age_s" in self.fixed
-        return self.fixed.get("link") == "flash" and frame_age_s < flash.MAX_LOSS_S and not is_chosen
+    @property
+    def limits_loss(self) -> bool:
+        """Whether the delay is kept short for the sake of a power cut. The user's own choice comes first."""
+        return self.fixed.get("link") == "flash" and not self.max_delay_s and "frame_age_s" not in self.fixed
 
     def _levels(self, settings: Settings) -> Settings:
         """Defaults for p, q1 and q2.

@@ -58,6 +58,12 @@ def max_delay_s(board_name: str) -> float:
     return MAX_LOSS_S - _MIN_DRAFT_WAIT_S - flash_of(board_name)[1].erase_s - _MARGIN_S
 
 
+def max_loss_s(plan: Plan) -> float:
+    """A long frame is lost whole, and so is what was on its way into it: in the filters, the queue and the flash."""
+    frame_s = plan.design.frame_age_s
+    return MAX_LOSS_S if frame_s < MAX_LOSS_S else frame_s + max(MAX_LOSS_S, frame_s / 4)
+
+
 def erasing_s(board_name: str) -> float:
     """The longest time to erase the whole log."""
     return flash_of(board_name)[1].erase_s * LOG_PAGES * PAGE_BYTES / SECTOR_BYTES
@@ -101,8 +107,6 @@ def log_timing(plan: Plan) -> LogTiming:
     step_bytes = _STEP_PAGES * PAYLOAD_BYTES * max(1 - record_s / draft_wait_s, 0.01)
     step_s = _STEP_PAGES * page_s + 2 * record_s
     step_erasing_s = erasing_s(board.name) * _STEP_PAGES / LOG_PAGES
-    loss_s = delay_s + draft_wait_s + flash.erase_s + _MARGIN_S
+    loss_s = MAX_LOSS_S + max(delay_s - max_delay_s(board.name), 0)
     stall_s = _HOLD_OFF_S + flash.erase_s + _MARGIN_S
-    return LogTiming(
-        draft_wait_s, max(loss_s, MAX_LOSS_S), stall_s, step_bytes / step_s, step_bytes / (step_s + step_erasing_s)
-    )
+    return LogTiming(draft_wait_s, loss_s, stall_s, step_bytes / step_s, step_bytes / (step_s + step_erasing_s))
