@@ -121,6 +121,54 @@ bool dr_unsent(const dr_engine *engine);
  * Context: sender. Cost: a few cycles. */
 void dr_report_load(dr_engine *engine, uint32_t permille);
 
+/* ---- For a digital sensor with signed samples ----
+ *
+ * Each call is its namesake above, after dr_code_from_signed. They are inline, so they take no flash unless used. */
+
+/* Adds the offset that puts a sample of 0 at mid-scale. With DR_ADC_BITS under 16, a sample that does not fit them
+ * saturates, and the engine counts the code as clipped. */
+static inline uint16_t dr_code_from_signed(int16_t sample)
+{
+    const int32_t code = sample + (int32_t)(DR_CODE_MAX / 2u + 1u);
+
+    return (uint16_t)(code < 0 ? 0 : code > (int32_t)DR_CODE_MAX ? (int32_t)DR_CODE_MAX : code);
+}
+
+static inline uint32_t dr_push_tick_signed(dr_engine *engine, const int16_t samples[DR_CHANNELS])
+{
+    uint16_t codes[DR_CHANNELS];
+
+    for (size_t channel = 0u; channel < DR_CHANNELS; channel++) {
+        codes[channel] = dr_code_from_signed(samples[channel]);
+    }
+    return dr_push_tick(engine, codes);
+}
+
+#if DR_CHANNELS == 1
+static inline uint32_t dr_push_signed(dr_engine *engine, int16_t sample)
+{
+    return dr_push(engine, dr_code_from_signed(sample));
+}
+#endif
+
+/* For a sensor's FIFO. It leaves `samples` as they are, and converts a few ticks at a time on the stack. */
+static inline void dr_push_block_signed(dr_engine *engine, uint32_t tick, uint32_t stride, const int16_t *samples,
+                                        size_t count)
+{
+    uint16_t codes[16u * DR_CHANNELS];
+
+    while (count > 0u) {
+        const size_t ticks = count < 16u ? count : 16u;
+
+        for (size_t index = 0u; index < ticks * DR_CHANNELS; index++) {
+            codes[index] = dr_code_from_signed(*samples++);
+        }
+        dr_push_block(engine, tick, stride, codes, ticks);
+        tick += (uint32_t)ticks * stride;
+        count -= ticks;
+    }
+}
+
 #ifdef __cplusplus
 }
 #endif

@@ -37,7 +37,8 @@ def command_surface():
 
 def c_surface():
     for header in ("engine/dr.h", "ports/library/src/dr_link.h"):
-        yield from re.findall(r"(?m)^\w.*\bdr_\w+\(.*\);$", (FIRMWARE / header).read_text(encoding="utf-8"))
+        found = re.findall(r"(?m)^\w.*\bdr_\w+\([^)]*\);?$", (FIRMWARE / header).read_text(encoding="utf-8"))
+        yield from (" ".join(function.split()) for function in found)
 
 
 def surface():

@@ -78,6 +78,16 @@ def design(
         int | None, _limit("--max-ram", "BYTES", "The engine's maximum RAM. Default: what the board has.")
     ] = None,
     fixed: dict[str, Any],
+    lsb: Annotated[
+        str | None,
+        option(
+            "--lsb",
+            "VALUE[,...]",
+            "For a digital sensor with signed samples, in place of --range: one count in the recording's unit, such as "
+            "1 or 1/16384. It implies --board library and --adc-bits 16.",
+            heading_of("adc_bits"),
+        ),
+    ] = None,
     stride: Annotated[
         str | None,
         option(
@@ -120,7 +130,7 @@ def design(
         "adc_noise_codes": adc_noise,
     }
     settings |= {"estimator": estimator, "max_cycles": max_cycles, "max_ram_bytes": max_ram}
-    settings |= {"bitrate": bitrate, "max_error": max_error}
+    settings |= {"bitrate": bitrate, "max_error": max_error, "lsb": lsb}
     settings["max_delay_s"] = None if max_delay is None else parse_seconds(max_delay, "--max-delay")
     settings["duration_s"] = None if duration is None else parse_seconds(duration, "--duration")
     recordings = list(map(reading.read, groups))

@@ -10,7 +10,7 @@ from dualrate.estimators import DEFAULT, check_estimator
 from dualrate.format.scheme import Mode
 from dualrate.support.errors import DualrateError, DualrateWarning, warn
 from dualrate_gen.designer import aims, excerpts
-from dualrate_gen.designer.channels import ChannelList, logger_channels, pick
+from dualrate_gen.designer.channels import ChannelList, Lsb, logger_channels, pick, signed_scale
 from dualrate_gen.designer.evaluation.costs import Costs, find_costs
 from dualrate_gen.designer.evaluation.results import Unseen
 from dualrate_gen.designer.findings import Findings
@@ -48,6 +48,7 @@ def design(
     compare: bool = True,
     progress: Progress | None = None,
     channels: ChannelList = None,
+    lsb: Lsb | None = None,
     **fixed: Any,
 ) -> Findings:
     """The best design for these recordings within `budget`, or the one with the minimum budget that reaches `snr_db`.
@@ -65,6 +66,9 @@ def design(
 
     The design has every channel of the recordings, or those that `channels` lists. For a plain logger, `channels` is a
     count or a list of pins. `name`, `unit`, `range`, `sigma` and `adc_pin` then take a list with a value for each.
+
+    For a digital sensor with signed samples, `lsb` is the value of one count, or a list with one for each channel. It
+    sets `range` so that the codes are the sensor's counts. The defaults are then 16 bits and the `library` board.
     """
     recordings = [recordings] if isinstance(recordings, Recording) else list(recordings)
     fixed = {name: value for name, value in fixed.items() if value is not None}
@@ -72,6 +76,8 @@ def design(
     rate_hz = _grid_rate(recordings, rate_hz)
     recordings = [pick(recording, channels) for recording in recordings]
     count, fixed = (recordings[0].channel_count, fixed) if recordings else logger_channels(channels, fixed)
+    if lsb is not None:
+        board, fixed = board or "library", fixed | signed_scale(lsb, count, fixed)
     if fixed.get("link") == "flash":
         board = flash.flash_of(board or flash.boards_with_flash()[0])[0].name
     if duration_s is not None:

@@ -20,6 +20,7 @@ from dualrate_gen.recordings.long_arrays import blocks
 from dualrate_gen.recordings.request import excerpt, find_name, listed
 
 ChannelList = int | str | Sequence[int | str] | None
+Lsb = float | str | Sequence[float | str]
 
 # These two are round numbers, chosen by judgement.
 # Without --range, the recording fills this share of the ADC's range. More gives finer codes but less headroom.
@@ -106,6 +107,30 @@ def _for_each(name: str, value: Any, count: int) -> list[Any]:
     return values
 
 
+def signed_scale(lsb: Lsb, count: int, fixed: Settings) -> Settings:
+    """The width and the ranges with which each code is a signed sample, plus the offset of `dr_code_from_signed`."""
+    if "range" in fixed:
+        raise DualrateError("--lsb and --range both set the scale; give only one of them")
+    bits = fixed.get("adc_bits", 16)
+    half = 2 ** (min(max(bits, 1), 32) - 1)  # A width that is out of range is refused later.
+    steps = map(_lsb_value, _for_each("lsb", lsb, count))
+    return {"adc_bits": bits, "range": [(-half * step, (half - 1) * step) for step in steps]}
+
+
+def _lsb_value(text: float | str) -> float:
+    above, divides, below = str(text).partition("/")
+    try:
+        value = float(above) / float(below) if divides else float(above)
+    except (ValueError, ZeroDivisionError):
+        value = math.nan
+    if not 0 < value < math.inf:
+        raise DualrateError(
+            f"--lsb {excerpt(str(text))} is not the value of a count; write 1 for a recording of counts, "
+            "or a positive number in the recording's unit, such as 0.0039 or 1/16384"
+        )
+    return value
+
+
 def _ranges(recordings: Sequence[Recording], board: Board) -> list[tuple[float, float]]:
     """A capture's own ranges, or else ones that each channel nearly fills."""
     scales = [scale for scale in recordings[0].scales if scale]
@@ -135,6 +160,18 @@ def _filled_ranges(recordings: Sequence[Recording]) -> list[tuple[float, float]]
         margin, decimals = (width / FILLED_SHARE - (high - low)) / 2, 5 - math.floor(math.log10(width))
         ranges.append((round(float(low - margin), decimals), round(float(high + margin), decimals)))
     return ranges
+
+
+def warn_of_rescaled_counts(recordings: Sequence[Recording], fixed: Settings, board: Board) -> None:
+    """For a lossless design. A real board has its own warning of a missing range, and a capture its own range."""
+    if not recordings or "range" in fixed or isinstance(board, Hardware) or recordings[0].adc:
+        return
+    values = recordings[0].values
+    if all(np.array_equal(values[block], np.rint(values[block])) for block in blocks(len(values))):
+        warn(
+            "the recording holds whole numbers, and the design scales them to fill its codes, so they will not come "
+            "back exactly; pass --lsb 1 for a digital sensor's signed counts, or --range for an ADC's codes"
+        )
 
 
 def range_flag(task: Task) -> str:

@@ -59,6 +59,8 @@ def complete_task(
     adc = recordings[0].adc if recordings and all(each.adc == recordings[0].adc for each in recordings) else None
     bits = board.adc.bits if isinstance(board, Hardware) else adc.bits if adc else 12
     each_channel = channels.settle(recordings, count, fixed, board, min(max(fixed.get("adc_bits", bits), 1), 32))
+    if task.max_error == 0:
+        channels.warn_of_rescaled_counts(recordings, fixed, board)
     given: Settings = {"rate_hz": rate_hz, "board": board.name, "adc_bits": bits, "channels": each_channel}
     # A status frame that reports each channel's noise may not fit the shortest frames.
     keeps_sigma = "sigma" in fixed or (count > 1 and task.frame_bytes < MIN_FRAME_LIMIT + 4 * count)
