@@ -6,11 +6,11 @@ import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from bench import boards, calls, channels, host, kernels, sizes, wire
+from bench import boards, calls, channels, host, kernels, library, sizes, wire
 from dualrate.support.errors import DualrateError, DualrateWarning
 from dualrate_gen.recordings import Recording, read_recording
 
-PARTS = ("kernels", "calls", "boards", "channels", "sizes", "wire", "host")
+PARTS = ("kernels", "calls", "boards", "channels", "sizes", "library", "wire", "host")
 SUFFIXES = (".wav", ".flac")
 MADE_UP_TICKS, MADE_UP_RATE_HZ = 100_000, 20_000
 
@@ -36,6 +36,8 @@ def main() -> None:
         _show(channels.scaling_table())
     if "sizes" in parts:
         _show(sizes.table())
+    if "library" in parts:
+        _show(library.table())
     if "wire" in parts:
         _show(wire.table(recordings))
     if "host" in parts:

@@ -14,7 +14,7 @@ from dualrate_gen.emitter import emit
 from dualrate_gen.model import run_model
 from dualrate_gen.planning import quantise
 from support import designs, platformio
-from support.compiled import SANITIZERS, WARNINGS
+from support.compiled import SANITIZERS, WARNINGS, as_text
 from support.decoded import frames_of
 
 CODES = designs.bursts(20_000)
@@ -26,8 +26,7 @@ def modelled_data(design, codes=CODES, **options):
 
 
 def run(program, *arguments, codes=CODES):
-    text = "\n".join(" ".join(map(str, row)) for row in codes.reshape(len(codes), -1)).encode()
-    return subprocess.run([program, *arguments], input=text, capture_output=True, check=True).stdout
+    return subprocess.run([program, *arguments], input=as_text(codes), capture_output=True, check=True).stdout
 
 
 @pytest.mark.parametrize(
@@ -41,10 +40,21 @@ def run(program, *arguments, codes=CODES):
 )
 def test_the_readmes_commands_build_an_example_that_sends_the_models_frames(compiler, design, tmp_path):
     emit(design, tmp_path)
-    (command,) = re.findall(r"^cc (.*)$", (tmp_path / "README.md").read_text(encoding="utf-8"), re.MULTILINE)
+    # The first release gave this command.
+    command = "-Isrc src/*.c examples/own_adc/own_adc.c -o own_adc"
+    assert f"\ncc {command}\n" in (tmp_path / "README.md").read_text(encoding="utf-8")
     subprocess.run(" ".join([compiler, *WARNINGS, *SANITIZERS, command]), shell=True, cwd=tmp_path, check=True)
     codes = designs.bursts(20_000, channels=design.channel_count)
     assert frames_of(run(tmp_path / "own_adc", codes=codes), Data) == modelled_data(design, codes)
+
+
+def test_a_program_that_compiles_the_whole_of_two_folders_runs_its_own_main(tmp_path):
+    for prefix, design in DESIGNS.items():
+        emit(design, tmp_path / prefix, prefix=prefix)
+    sources = [path for suffix in ("c", "cpp") for path in sorted(tmp_path.rglob(f"*.{suffix}"))]
+    (tmp_path / "main.c").write_text("int main(void) { return 42; }\n", encoding="utf-8")
+    subprocess.run(["cc", *WARNINGS, "-Ipump/src", "-Ifan/src", *sources, "main.c"], cwd=tmp_path, check=True)
+    assert subprocess.run([tmp_path / "a.out"], stdin=subprocess.DEVNULL, check=False).returncode == 42
 
 
 def test_the_readme_lists_the_channels_in_order_and_names_no_call_that_they_lack(tmp_path):

@@ -43,6 +43,11 @@ class CompiledEngine:
         return self.run(codes, restart(codes, start_tick=start_tick), play(len(codes), longest_block, seed))
 
 
+def as_text(codes):
+    """A line for each tick, as the library's examples read them."""
+    return "\n".join(" ".join(map(str, row)) for row in codes.reshape(len(codes), -1)).encode()
+
+
 def host(data):
     return f"host {len(data)} 0 0 {data.hex()}"
 

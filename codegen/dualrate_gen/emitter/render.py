@@ -19,6 +19,8 @@ from dualrate_gen.resources import flash, link, memory
 DEFAULT_PREFIX = "dr"
 # What Python, the Finder and Explorer leave in a checkout's folders.
 _LITTER = frozenset(("__pycache__", ".DS_Store", "Thumbs.db", "desktop.ini"))
+# The size of a dr_link, where a pointer has 32 bits.
+_LINK_BYTES = 80
 _ENGINE_NAME = re.compile(r"\b(dr(?=_|\.h\b)|DR(?=_))")
 
 
@@ -34,14 +36,16 @@ def render_project(plan: Plan, prefix: str) -> dict[str, str]:
         shipped = (path for path in sorted(folder.rglob("*")) if path.is_file() and _LITTER.isdisjoint(path.parts))
         sources |= {PurePosixPath(path.relative_to(folder).as_posix()): path for path in shipped}
 
+    paths = {str(name).removesuffix(".j2"): source for name, source in sources.items()}
     environment, files = _environment(plan, board, prefix), {}
-    for name, source in sources.items():
+    environment.globals["engine_sources"] = sorted(name for name in paths if PurePosixPath(name).match(f"{engine}/*.c"))
+    for name, source in paths.items():
         if source.suffix == ".j2":
             text = environment.get_template(source.relative_to(FIRMWARE).as_posix()).render()
             text = c_text.in_columns(text) if source.name.endswith((".c.j2", ".h.j2")) else text
         else:
             text = source.read_text(encoding="utf-8")
-        files[_renamed(str(name).removesuffix(".j2"), prefix)] = _renamed(text, prefix)
+        files[_renamed(name, prefix)] = _renamed(text, prefix)
     return files
 
 
@@ -87,6 +91,8 @@ def _environment(plan: Plan, board: Board, prefix: str) -> Environment:
             f"change design.toml, then run dualrate-gen emit design.toml -o .{options}"
         ),
         "prefix": prefix,
+        "version": version("dualrate"),
+        "library_name": "dualrate" if prefix == DEFAULT_PREFIX else f"dualrate-{prefix}",
         "board": board,
         "plan": plan,
         "design": plan.design,
@@ -106,6 +112,7 @@ def _environment(plan: Plan, board: Board, prefix: str) -> Environment:
         "frame_bytes": plan.codec.scratch_bytes(plan),
         "min_buffer_bytes": memory.min_buffer_bytes(plan),
         "buffer_bytes": memory.buffer_bytes(plan, board),
+        "library_ram_bytes": memory.state_bytes(plan) + memory.buffer_bytes(plan, board) + _LINK_BYTES,
         "crc_table": [zlib.crc32(bytes([byte]), 0xFFFFFFFF) ^ 0xFFFFFFFF for byte in range(256)],
     }
     return environment
