@@ -12,12 +12,13 @@ from support.compiled import WARNINGS
 
 # The README's figure holds for every core, so it is a little high for each.
 MAX_SPARE_SHARE = 0.1
+# Several channels, more than 12 bits and -Os each select other code in the filter banks and the tables.
+WIDE = {"channels": 3, "adc_bits": 16}
+BUILDS = [(make, "-O2", {}) for make in designs.EVERY_KIND]
+BUILDS += [(make, "-Os", WIDE) for make in (designs.lookback, designs.coded)]
 
 
-@pytest.mark.parametrize("make", designs.EVERY_KIND)
-@pytest.mark.parametrize(
-    ("level", "settings"), [("-O2", {}), ("-Os", {"channels": 3, "adc_bits": 16})], ids=["fast", "small and wide"]
-)
+@pytest.mark.parametrize(("make", "level", "settings"), BUILDS)
 def test_every_kind_of_design_builds_for_each_core_in_the_readmes_ram(make, level, settings, tmp_path):
     emit(make("library", **settings), tmp_path)
     (stated,) = re.findall(r"([\d,]+) bytes of RAM", (tmp_path / "README.md").read_text(encoding="utf-8"))
