@@ -32,6 +32,7 @@ OPTIONS = st.fixed_dictionaries(
         "time_column": st.sampled_from([1, 2, "none"]),
         "time_unit": st.just("ms"),
         "decimal": st.sampled_from(["point", "comma"]),
+        "rows": st.sampled_from(["oldest-first", "newest-first", "wrapped"]),
     },
 )
 

@@ -65,6 +65,9 @@ class Reading:
         str | None, _option("--time-unit", "UNIT", "The unit of that column: ns, us, ms, s, min, h or d.")
     ] = None
     decimal: Annotated[str | None, _option("--decimal", "point|comma", "The decimal mark of a table.")] = None
+    rows: Annotated[
+        str | None, _option("--rows", "ORDER", "How a table's samples run: oldest-first, newest-first or wrapped.")
+    ] = None
 
     @property
     def rate_hz(self) -> float | None:
@@ -98,6 +101,7 @@ class Reading:
                 time_column=self.time_column,
                 time_unit=self.time_unit,
                 decimal=self.decimal,
+                rows=self.rows,
                 design=self.design,
                 progress=show,
             )

@@ -38,6 +38,7 @@ def read_recording(
     time_column: int | str | None = None,
     time_unit: str | None = None,
     decimal: str | None = None,
+    rows: str | None = None,
     design: DesignSource = None,
     progress: Callable[[str, float], None] | None = None,
 ) -> Recording:
@@ -52,7 +53,7 @@ def read_recording(
     paths = find_paths(path)
     request = Request(
         paths[0], rate_hz, channel, channels, start_s, end_s, segment, time_column, time_unit, decimal, progress,
-        design, paths,
+        design, paths, rows=rows,
     )  # fmt: skip
     try:
         return _read(request)
@@ -84,8 +85,8 @@ def _read(request: Request) -> Recording:
         raise request.error("only a capture has segments; leave out --segment")
     if not is_capture and not is_binary:
         return read_table(request)
-    if (request.time_column, request.time_unit, request.decimal) != (None, None, None):
-        request.warn("it is not a table of text, so --time-column, --time-unit and --decimal do nothing")
+    if {request.time_column, request.time_unit, request.decimal, request.rows} != {None}:
+        request.warn("it is not a table of text, so --time-column, --time-unit, --decimal and --rows do nothing")
     if is_capture:
         # The estimators are slow to load, and only a capture needs them.
         from dualrate_gen.recordings.captures import read_our_capture

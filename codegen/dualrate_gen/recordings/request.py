@@ -1,6 +1,7 @@
 """The user's options for reading a file, and what the reader infers on the way."""
 
 import math
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -40,6 +41,7 @@ class Request:
     design: DesignSource = None
     paths: Sequence[Path] = ()
     """All the files of a capture, of which `path` is the first."""
+    rows: str | None = None
     start_s: float | None = None
     end_s: float | None = None
     """`start` and `end`, unless they are dates."""
@@ -205,8 +207,10 @@ def find_name(wanted: int | str, names: Sequence[str]) -> int | None:
     folded = [name.casefold() for name in names]
     if text.casefold() in folded:
         return folded.index(text.casefold())
-    within = [position for position, name in enumerate(folded) if f" {text.casefold()} " in f" {name} "]
-    return within[0] if len(within) == 1 else None
+    for spelled in (folded, [re.sub(r"[()\[\]]", " ", name) for name in folded]):
+        if within := [position for position, name in enumerate(spelled) if f" {text.casefold()} " in f" {name} "]:
+            return within[0] if len(within) == 1 else None
+    return None
 
 
 def listed(names: Sequence[str]) -> str:

@@ -17,6 +17,7 @@ from dualrate_gen.recordings.tables.cells import Kind, Quantity, kind_of, number
 from dualrate_gen.recordings.tables.dialect import Dialect
 from dualrate_gen.recordings.tables.layout import Layout, find_layout
 from dualrate_gen.recordings.tables.rows import Block, Sorter
+from dualrate_gen.recordings.tables.stamps import stamp_parts, stamp_seconds
 from dualrate_gen.recordings.tables.text import Text
 
 # How far the reader looks. These are round numbers: larger ones see more of a file, and take longer.
@@ -89,8 +90,21 @@ class Grid:
             return "." if self.request.decimal == "point" else ","
         return shown_mark(each for column in self.quantities.values() for each in column)
 
-    def head_values(self, column: int) -> Floats:
-        cells = [row[column] if column < len(row) else "" for row in self.head]
+    def stamp_columns(self, column: int) -> list[int]:
+        """This column of stamps, or two if date and time of day have a column each."""
+        row = next(row for row in self.sample + self.head if len(row) > max(self.layout.stamps))
+        parts = {other: stamp_parts(row[other].strip()) or ("", "", "") for other in sorted(self.layout.stamps)}
+        dates = [other for other, (date, clock, _) in parts.items() if date and not clock]
+        clocks = [other for other, (date, clock, _) in parts.items() if clock and not date]
+        return [dates[0], clocks[0]] if dates and clocks and column in (dates[0], clocks[0]) else [column]
+
+    def head_values(self, column: int, with_sample: bool = False) -> Floats:
+        """A column of the first rows, and then of the sample's if asked for. Stamps are given as seconds."""
+        rows = self.head + self.sample * with_sample
+        columns = self.stamp_columns(column) if column in self.layout.stamps else [column]
+        cells = [" ".join(row[each].strip() for each in columns if each < len(row)) for row in rows]
+        if column in self.layout.stamps:
+            return stamp_seconds(lambda: [cells])[0]
         mark = shown_mark(self.quantities[column]) or self.mark or "."
         return _finite(numbers(cells, mark, self.unit_in_cells(column)))
 

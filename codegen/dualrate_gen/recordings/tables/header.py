@@ -5,15 +5,24 @@ import re
 import unicodedata
 from bisect import bisect
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
+import numpy as np
+
+from dualrate.support.text import counted
 from dualrate_gen.recordings.tables.cells import VALUE_KINDS, Kind, kind_of
 from dualrate_gen.recordings.tables.grid import Grid
+from dualrate_gen.recordings.tables.spacing import runs_one_way
 from dualrate_gen.recordings.tables.units import is_unit, seconds_in
 
 MAX_NAME_CHARS = 80
 SURELY_TIME = re.compile(r"(?i)time|time ?stamp|date ?time")
-_NAME_ROWS = 3
+ANNOTATION = re.compile(r"(?i)comments?|notes?|remarks?|start|increment|.*=.*|")
+"""Columns that LabVIEW, Rigol's oscilloscopes and people leave empty on purpose."""
+# How many of the header's last rows may hold the names, and how many of those the units.
+_NAME_ROWS, _UNIT_ROWS = 8, 3
+_TAG = re.compile(r"(?i)\W*(?:header|column|field|label|name|title|unit|format)s?\W*|.*[:=]")
+_PART_OF_NAME = re.compile(r"(?i)[a-z ]{5,}|[xyz]|(?:ch[a-z]* ?|ai)?\d+")
 _COMMENT_MARK = re.compile(r"^\s*(?:[#%]+(?![,;\t])|//)\s*")
 _BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
 _BRACKETED_UNIT = re.compile(r"(.*?)\s*[(\[]([^()\[\]]{0,24})[)\]]")
@@ -38,8 +47,11 @@ def labels(grid: Grid, names: list[str] | None) -> list[Label]:
     found = []
     for column in range(grid.layout.max_cells):
         label = _split_label(_cell(names, column))
+        below = re.sub(r"^[(\[](.*)[)\]]$", r"\1", _cell(units, column))
+        # A row of units outranks the end of a name, as in `Temp_Min`, but not a unit in brackets.
+        is_suffix = label.name == _cell(names, column) != below and _tidy_unit(below)
         unit = grid.unit_in_cells(column) if column in grid.quantities else ""
-        unit = unit or label.unit or re.sub(r"^[(\[](.*)[)\]]$", r"\1", _cell(units, column))
+        unit = unit or (below if is_suffix else label.unit or below)
         found.append(Label(label.name[:MAX_NAME_CHARS], _tidy_unit(unit)))
     return found
 
@@ -96,15 +108,42 @@ def _name_rows(rows: list[list[str]], grid: Grid) -> tuple[list[str], list[str]]
         is_under_time = any(map(SURELY_TIME.fullmatch, above)) and not any(map(SURELY_TIME.fullmatch, row))
         return units > len(cells) / 2 or (units > 0 and is_under_time)
 
-    rows = [row for row in rows if any(row)][-_NAME_ROWS:]
-    for above, row in reversed(list(pairwise(rows))):
-        if gives_units(row, above) and names_columns(above):
+    rows = [_aligned(row, grid) for row in [row for row in rows if any(row)][-_NAME_ROWS:]]
+    for above, row in reversed(list(pairwise(rows[-_UNIT_ROWS:]))):
+        if gives_units(row, above) and names_columns(above) and sum(map(bool, above)) >= len(core) / 2:
             return above, row
     names = next((row for row in reversed(rows[-2:]) if names_columns(row)), [])
+    # A heading may run on for some rows, in the few columns that need them.
+    heading = takewhile(names_columns, reversed(rows))
+    names = next((row for row in heading if all(row[column] for column in core[1:])), names)
     if not names and rows:
         _check_unquoted_commas(rows[-1], grid)
+    if not all(map(ANNOTATION.fullmatch, names[grid.layout.max_cells :])) and not _names_the_time(names, grid):
+        grid.request.warn(
+            f"its heading has {len(names)} names for {counted(grid.layout.max_cells, 'column')}, and they were given "
+            "out from the left; if that is wrong, give --channel and --time-column as numbers"
+        )
     # A lone letter is more often a name than a unit.
     return names, [name if len(name) > 1 and is_unit(name) and not seconds_in(name) else "" for name in names]
+
+
+def _aligned(row: list[str], grid: Grid) -> list[str]:
+    """A row of the header, moved sideways if it starts with a tag or has no cell for the rows' own labels."""
+    layout, length = grid.layout, max(at for at, cell in enumerate(row, 1) if cell)
+    surplus = length - 1 - max({*grid.quantities, *layout.core, *layout.texts})
+    if surplus > 0 and length > 1 and not _names_the_time(row, grid):
+        is_tag = _TAG.fullmatch(row[0]) and not _TAG.fullmatch(row[1]) and 0 not in layout.texts
+        return row[1:] if is_tag or _names_the_time(row[1:], grid) else row
+    if surplus == -1 and length == len(row) > 1 and _names_the_time(["", *row], grid) >= _names_the_time(row, grid):
+        is_counted = 0 in grid.quantities and grid.mark == "." and np.all(np.diff(grid.head_values(0)) == 1)
+        return ["", *row] if is_counted or 0 in layout.stamps | layout.texts else row
+    return row
+
+
+def _names_the_time(row: list[str], grid: Grid) -> bool:
+    """Whether a name such as `time` stands over values that can be times, which shows that the row is in place."""
+    columns = (column for column, name in enumerate(row) if SURELY_TIME.match(name) or name == "t")
+    return any(runs_one_way(grid.head_values(at)) for at in columns if at in grid.layout.core)
 
 
 def _check_unquoted_commas(row: list[str], grid: Grid) -> None:
@@ -122,8 +161,8 @@ def _split_label(text: str) -> Label:
     if text.endswith("="):
         return Label()  # The key of its row, as in `Titles= ECG EMG`.
     if (match := _BRACKETED_UNIT.fullmatch(text)) and (is_unit(match[2]) or not re.fullmatch("[VI]", match[1])):
-        # V(out) is a name in SPICE, and so is "Force (Trigger)"; a unit is short, or known.
-        if is_unit(match[2]) or not re.fullmatch(r"[A-Za-z ]{5,}|\d+", match[2]):
+        # V(out) is a name in SPICE, and so are "Force (Trigger)" and "X(CH2)"; a unit is short, or known.
+        if is_unit(match[2]) or not _PART_OF_NAME.fullmatch(match[2]):
             return Label(match[1], match[2].strip())
     elif (match := _TRAILING_UNIT.fullmatch(text)) and is_unit(match[2]):
         return Label(text, match[2])

@@ -72,9 +72,17 @@ class Layout:
         )
 
 
+def _without_settings(rows: list[list[str]]) -> list[list[str]]:
+    """Drop the lines above the last row that each have a key of their own. They may outnumber a short table's rows."""
+    keys = [re.sub(r"\d", "", row[0]) if row and kind_of(row[0]) is Kind.TEXT else None for row in rows]
+    counts = Counter(keys)
+    unkeyed = [at for at, row in enumerate(rows) if keys[at] is None and Kind.NUMBER in map(kind_of, row)]
+    return [row for at, row in enumerate(rows) if len(unkeyed) < 2 or at > unkeyed[-1] or counts[keys[at]] > 1]
+
+
 def find_layout(rows: list[list[str]], spaced: bool) -> Layout | None:
     """The layout of the commonest kind of row in a sample. None if no row has a number."""
-    kinds = [[kind_of(cell) for cell in row] for row in rows]
+    kinds = [[kind_of(cell) for cell in row] for row in _without_settings(rows)]
     patterns = [tuple(column for column, kind in enumerate(row) if kind in VALUE_KINDS) for row in kinds]
     counts = Counter(pattern for pattern, row in zip(patterns, kinds, strict=True) if Kind.NUMBER in row)
     if not counts:

@@ -1,15 +1,19 @@
 """Which columns are clocks, which count rows, and which are channels."""
 
 import re
+from bisect import insort
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import product
 
 import numpy as np
 
 from dualrate.support.arrays import Floats
-from dualrate_gen.recordings.request import excerpt, find_name, listed
+from dualrate_gen.recordings.request import agree, excerpt, find_name, listed
 from dualrate_gen.recordings.tables.grid import Grid
 from dualrate_gen.recordings.tables.header import SURELY_TIME, Label, listed_signals
-from dualrate_gen.recordings.tables.units import seconds_in
+from dualrate_gen.recordings.tables.spacing import runs_one_way
+from dualrate_gen.recordings.tables.units import CLOCK_UNITS, seconds_in
 
 _TIME_WORD = re.compile(
     r"\w*time(?:stamps?|r|s)?|t|ts|stamp|date|epoch|unix|utc|elapsed|clock"
@@ -33,7 +37,7 @@ class Roles:
     counters: list[int] = field(default_factory=list)
     channels: list[int] = field(default_factory=list)
     guessed: set[int] = field(default_factory=set)
-    """The clocks that were recognised by their values alone, not by a name."""
+    """The clocks that were recognised by their values, and have no name that says they are times."""
 
     def title(self, column: int) -> str:
         name = self.labels[column].name
@@ -80,6 +84,7 @@ def find_roles(grid: Grid, labels: list[Label]) -> Roles:
                 (roles.counters if own[column] == "tick" else roles.clocks).append(column)
         elif _is_named_clock(grid, column, label) and (not is_needed or is_axis(label) or named_time_unit(label)):
             roles.clocks.append(column)
+            roles.guessed |= {column} if _is_weak_name(label) else set()
         elif not is_needed and _is_counter(grid, column, roles):
             roles.counters.append(column)
         elif not is_needed and may_be_clock and _looks_like_clock(grid, column, roles):
@@ -87,7 +92,10 @@ def find_roles(grid: Grid, labels: list[Label]) -> Roles:
             roles.guessed.add(column)
         else:
             roles.channels.append(column)
-    if not may_be_clock:
+    if may_be_clock:
+        _compare_clocks(grid, roles)
+    else:
+        roles.guessed.discard(chosen)
         roles.clocks = [] if chosen is None else [chosen]
         roles.counters = [] if chosen is None else roles.counters
     signals = listed_signals(grid)
@@ -124,9 +132,15 @@ def _steps(values: Floats) -> Floats:
     return np.diff(values[np.isfinite(values)])
 
 
-def _runs_one_way(steps: Floats) -> bool:
-    rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
-    return bool(min(rises, falls) <= 0.2 * max(rises, falls))
+def _other_words(label: Label) -> set[str]:
+    """The words of a name that say nothing of time."""
+    words = {word for word in words_of(label.name) if not _TIME_WORD.fullmatch(word) and not seconds_in(word)}
+    return words - {"in", "x", "axis", "value"}
+
+
+def _is_weak_name(label: Label) -> bool:
+    """Whether only a unit suggests a time, in a name for something else: `pulse width (ms)`, `Soil_Min`."""
+    return bool(_other_words(label)) and not any(map(_TIME_WORD.fullmatch, words_of(label.name)))
 
 
 def _is_named_clock(grid: Grid, column: int, label: Label) -> bool:
@@ -136,11 +150,65 @@ def _is_named_clock(grid: Grid, column: int, label: Label) -> bool:
     if not named_time_unit(label) and (not has_time_word or (label.unit and len(label.name) <= 3)):
         return False
     # T may be a temperature, and "pulse width (ms)" is a signal.
-    if not _runs_one_way(_steps(grid.head_values(column))):
+    head = grid.head_values(column)
+    if _steps(head).any() and not runs_one_way(head):
         return False
-    steps = _steps(grid.spread_values(column))
+    values = grid.spread_values(column)
+    steps = _steps(values)
+    if _is_weak_name(label) and np.sum(steps < 0) > np.sum(steps > 0):
+        return False
     min_moving = 0.9 if label.name in ("T", "S") or _X_AXIS.fullmatch(label.name) else 0
-    return _runs_one_way(steps) and bool(np.count_nonzero(steps) > min_moving * len(steps))
+    return runs_one_way(values) and bool(np.count_nonzero(steps) > min_moving * len(steps))
+
+
+def _compare_clocks(grid: Grid, roles: Roles) -> None:
+    """Hold each clock against the surest one. A doubtful clock that keeps another time is a signal."""
+    stamps, labels = grid.layout.stamps, roles.labels
+    plain = [column for column in roles.clocks if column not in roles.guessed and not _other_words(labels[column])]
+    surest = next((column for column in sorted(stamps) + plain if runs_one_way(grid.head_values(column))), None)
+    if surest is None:
+        return
+    for column in sorted(set(roles.clocks) - stamps - {surest}):
+        is_guess, title = column in roles.guessed, roles.title(column)
+        # Tables side by side have a clock each. One without a unit cannot outrank stamps.
+        if not is_guess and not (surest in stamps and named_time_unit(labels[column])):
+            continue
+        if _keep_same_time(grid, roles, column, surest):
+            roles.guessed.discard(column)
+        elif column in plain:
+            # A serial monitor's stamps, which have no name, tell only when the rows arrived.
+            problem = f"the times in {title} and {roles.title(surest)} run at different speeds"
+            if labels[surest].name and grid.request.rate_hz is None:
+                raise grid.request.error(f"{problem}; give --time-column the one to trust")
+            grid.request.warn(f"{problem}; --time-column chooses between them")
+        else:
+            roles.clocks.remove(column)
+            if labels[column].name:
+                insort(roles.channels, column)
+            else:
+                grid.request.warn(f"{title} was taken for a second clock; if it is a signal, give --time-column")
+
+
+def _keep_same_time(grid: Grid, roles: Roles, column: int, surest: int) -> bool:
+    """Whether two clocks advance alike, over the first rows or over the whole table."""
+
+    def units(column: int, first: float) -> Iterable[float]:
+        unit_s = 1.0 if column in grid.layout.stamps else named_time_unit(roles.labels[column]) or epoch_unit(first)
+        return [unit_s] if unit_s else CLOCK_UNITS.values()
+
+    for with_sample in (False, True):
+        times = np.array([grid.head_values(each, with_sample) for each in (column, surest)])
+        steps = np.diff(times)
+        steps *= np.sign(np.nansum(np.sign(steps[1])))
+        # A step back is a reset. A clock that repeats itself may be behind by a tick at either end.
+        steps = steps[:, (steps >= 0).all(axis=0)]
+        spans = steps.sum(axis=1)
+        ticks = np.where((steps == 0).any(axis=1) & (spans > 0), steps.min(axis=1, where=steps > 0, initial=1e300), 0)
+        for pair in product(units(column, times[0, 0]), units(surest, times[1, 0])):
+            ours, theirs = spans * pair
+            if ours > 0 and (agree(ours, theirs, 0.2) or abs(ours - theirs) <= ticks @ pair < max(ours, theirs)):
+                return True
+    return False
 
 
 def _is_counter(grid: Grid, column: int, roles: Roles) -> bool:

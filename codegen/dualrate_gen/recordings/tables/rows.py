@@ -134,6 +134,9 @@ class Sorter:
             while start and self._is_flawed_row(lines[start - 1], is_first=start == 1):
                 start -= 1
         self.header = (self.header + [line for line in lines[:start] if line.strip()])[-MAX_HEADER_LINES:]
+        if _is_placeholder([split(line) for line in lines[start : start + 2]]):
+            self._skip(first_number + start, lines[start])
+            return start + 1
         return start
 
     def _late_heading(self, lines: list[str], start: int) -> int | None:
@@ -169,7 +172,19 @@ def _numbers_its_columns(rows: list[list[str]]) -> bool:
     counting = [str(column) for column in range(len(first))]
     if first == ["", *counting[:-1]]:
         return second[:1] == ["0"]
-    return first == counting and all("." in cell for cell in second) and len(first) > 2
+    numbered = {name: cell for name, cell in zip(first, second, strict=False) if kind_of(name) is Kind.NUMBER}
+    return (
+        len(numbered) > 2 and list(numbered) == counting[: len(numbered)] and all("." in c for c in numbered.values())
+    )
+
+
+def _is_placeholder(rows: list[list[str]]) -> bool:
+    """Whether the first row is all zeros, even where the next has a stamp or a Unix time."""
+    if len(rows) < 2 or len(rows[0]) < 2 or not all(re.fullmatch(r"\s*0(?:\.0*)?\s*", cell) for cell in rows[0]):
+        return False
+    return any(
+        kind_of(cell) is Kind.STAMP or re.fullmatch(r"\s*1\d{9,}[.\d]*|\s*1\.\d+E(?:9|12)", cell) for cell in rows[1]
+    )
 
 
 def _ends_in_cut_line(text: str) -> bool:

@@ -1,6 +1,7 @@
 """Where each row falls on an even grid, given a clock in any unit."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,12 @@ _JITTER = 0.02
 """Steps that differ by less than this share are even."""
 # A step this many times the 90th percentile of the steps is a pause.
 _PAUSE_STEPS = 10
+# A computer that stamps rows in bursts is taken to wait no longer than this for the next burst.
+_MAX_WAIT_S = 5
+# Enough rows to show how far they drift, without a copy of them all.
+_CHECKED_ROWS = 100_000
+
+Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
@@ -28,27 +35,38 @@ class Spacing:
     remedy: str = ""
 
 
-def find_spacing(times: Floats, by_host: bool) -> Spacing | None:
-    """None if the clock does not advance. `by_host` is for a wall clock, which stamps a row when it arrives."""
+def find_spacing(times: Floats, wall_unit_s: float | None) -> Spacing | None:
+    """None if the clock does not advance. `wall_unit_s` is the unit of a wall clock, which stamps rows on arrival.
+
+    The step never includes a pause or lost rows, if they can be told from the clock's jitter and rounding.
+    """
     rises, falls = rises_and_falls(times)
     if rises <= 1.5 * falls:
         return None
     if _is_even(times):
         return Spacing(_fitted_step(times))
     steps = np.diff(times)
-    breaks = _breaks(steps)
     usual = float(np.median(steps))
-    is_off = np.abs(steps - usual) > 0.3 * usual
-    if usual > 0 and np.mean(is_off) <= 0.2 and np.mean(steps == 0) <= 0.01:
-        spacing = _with_gaps(steps, usual, is_off)
-        if by_host or breaks.any() or _follows(times, spacing):
+    rounding = place if (place := _last_place(times)) < 1.001 * usual else 0.0
+    is_off = _differ(steps, usual, 0.3 * usual)
+    has_pace = usual > 0 and np.mean(steps == 0) <= 0.01
+    is_steady = has_pace and np.mean(is_off) <= 0.2
+    is_rounded = has_pace and np.mean(_differ(steps, usual, 1.001 * rounding)) <= 0.2
+    # Long steps between steady ones are pauses, however many. Between others, they may be waits for a burst.
+    breaks = _breaks(steps, 0 if is_steady or is_rounded else _MAX_WAIT_S / wall_unit_s if wall_unit_s else np.inf)
+    if is_steady:
+        spacing = _with_gaps(steps, usual, is_off | _is_other_pace(steps, usual) if breaks.any() else is_off)
+        if wall_unit_s or breaks.any() or _follows(times, spacing):
             return spacing
-    step = float(steps[~breaks].mean())
+        del spacing
+    step = float(steps.mean(where=~breaks))
+    if is_steady and step > (1 + _JITTER) * usual:
+        step = float(steps.mean(where=~_is_gap(steps, usual)))
     if step <= 0:
         return None
-    is_off = np.abs(steps - step) > _JITTER * step
-    if by_host or np.mean(steps <= 0) > 0.01:
-        return _at_mean_rate(times, steps, step, breaks, is_off)
+    is_off = _differ(steps, step, _JITTER * step)
+    if wall_unit_s or np.mean(steps <= 0) > 0.01:
+        return _at_mean_rate(steps, step, breaks, is_off)
     return _interpolated(steps, step, breaks, is_off)
 
 
@@ -67,6 +85,16 @@ def counter_spacing(counts: Floats) -> Spacing:
 def rises_and_falls(times: Floats) -> tuple[int, int]:
     """How many steps go forward, and how many back."""
     return int(np.count_nonzero(times[1:] > times[:-1])), int(np.count_nonzero(times[1:] < times[:-1]))
+
+
+def runs_one_way(values: Floats) -> bool:
+    """Whether the values rise or fall as a clock's do, with few steps the other way."""
+    fewer, more = sorted(rises_and_falls(values[np.isfinite(values)]))
+    return more > 0 and fewer <= 0.2 * more
+
+
+def _differ(steps: Floats, step: float, tolerance: float) -> Mask:
+    return np.asarray((steps < step - tolerance) | (steps > step + tolerance))
 
 
 def _extreme_steps(times: Floats) -> tuple[float, float]:
@@ -114,62 +142,82 @@ def _last_place(times: Floats) -> float:
     return 0.0
 
 
-def _breaks(steps: Floats) -> NDArray[np.bool_]:
+def _breaks(steps: Floats, max_wait: float) -> Mask:
     """Steps that say nothing of the rate: the clock was set back, or the logger paused."""
-    long_step = np.quantile(steps[steps > 0], 0.9, method="lower")
+    long_step = np.quantile(steps[steps > 0], 0.9, method="lower", overwrite_input=True)
     pauses = steps > _PAUSE_STEPS * long_step
-    # Many long steps are the rhythm of rows that arrive in bursts.
     is_rare = np.count_nonzero(pauses) <= max(3, len(steps) // 1000)
-    return np.asarray((steps < -3 * long_step) | (pauses & is_rare))
+    return np.asarray((steps < -3 * long_step) | (pauses if is_rare else pauses & (steps > max_wait)))
 
 
-def _with_gaps(steps: Floats, usual: float, is_off: NDArray[np.bool_]) -> Spacing:
+def _is_other_pace(steps: Floats, usual: float) -> Mask:
+    """A few runs of steps that are all too short or all too long. Rounding and late stamps make no such runs."""
+    in_run = np.zeros(len(steps), bool)
+    for is_odd in (steps < 0.9 * usual, steps > 1.1 * usual):
+        pairs = is_odd[1:] & is_odd[:-1]
+        in_run[1:] |= pairs
+        in_run[:-1] |= pairs
+    return np.asarray(in_run & (np.mean(_differ(steps, usual, 0.1 * usual)) <= 0.2))
+
+
+def _is_gap(steps: Floats, usual: float) -> Mask:
+    """A long step beside a short one is one late stamp, and no loss."""
+    is_gap = steps > 1.5 * usual
+    at = np.flatnonzero(is_gap)
+    beside = np.minimum(steps[np.maximum(at - 1, 0)], steps[np.minimum(at + 1, len(steps) - 1)])
+    is_gap[at] = steps[at] + np.minimum(beside, usual) > 2.5 * usual
+    return np.asarray(is_gap)
+
+
+def _with_gaps(steps: Floats, usual: float, is_off: Mask) -> Spacing:
     """A steady clock, with rows lost here and there."""
-    # A long step beside a short one is one late stamp, and no loss.
-    padded = np.pad(steps, 1, constant_values=usual)
-    shortest_beside = np.minimum(np.minimum(padded[:-2], padded[2:]), usual)
-    is_gap = (steps > 1.5 * usual) & (steps + shortest_beside > 2.5 * usual)
-    step = float(steps[~is_off].mean()) if not is_off.all() else usual
-    grid_steps = np.where(is_gap, np.rint(np.minimum(steps, 1e15 * step) / step), 1.0)
-    lost = int((grid_steps - 1).sum())
+    is_gap = _is_gap(steps, usual)
+    step = float(steps.mean(where=~is_off)) if not is_off.all() else usual
+    gap_steps = np.rint(np.minimum(steps[is_gap], 1e15 * step) / step)
+    lost = int((gap_steps - 1).sum())
     if not is_off.any():
-        is_off = np.abs(steps - step) > _JITTER / 2 * step
+        is_off = _differ(steps, step, _JITTER / 2 * step)
     if lost > len(steps):
         return _uneven(step, None, is_off, "the pauses are longer than the data, so they were closed up")
     if not lost:
         return _uneven(step, None, is_off, "the rows were taken as evenly spaced")
-    places = np.concatenate([[0.0], np.cumsum(grid_steps)])
-    return _uneven(step, places, is_off, f"{counted(lost, 'missing sample')} filled in by straight lines")
+    places = np.ones(len(steps) + 1)
+    places[0], places[1:][is_gap] = 0, gap_steps
+    remedy = f"{counted(lost, 'missing sample')} filled in by straight lines"
+    return _uneven(step, np.cumsum(places, out=places), is_off, remedy)
 
 
 def _follows(times: Floats, spacing: Spacing) -> bool:
     """Whether nine rows in ten are placed within a step of their own time."""
-    places = np.arange(len(times)) if spacing.places is None else spacing.places
-    drift = np.abs(times - times[0] - places * spacing.step)
-    return bool(np.quantile(drift, 0.9) <= spacing.step)
+    rows = np.arange(0, len(times), len(times) // _CHECKED_ROWS + 1)
+    places = rows if spacing.places is None else spacing.places[rows]
+    return bool(np.quantile(np.abs(times[rows] - times[0] - places * spacing.step), 0.9) <= spacing.step)
 
 
-def _at_mean_rate(
-    times: Floats, steps: Floats, step: float, breaks: NDArray[np.bool_], is_off: NDArray[np.bool_]
-) -> Spacing:
+def _at_mean_rate(steps: Floats, step: float, breaks: Mask, is_off: Mask) -> Spacing:
     """Stamps that are coarse, or come in bursts, give the mean rate but not each row's time."""
-    changes = np.flatnonzero(steps > 0) + 1
-    if not breaks.any() and 1 < len(changes) < len(steps) / 2 and times[changes[-1]] > times[changes[0]]:
-        # The first and the last tick of a coarse clock are only partly covered.
-        step = float((times[changes[-1]] - times[changes[0]]) / (changes[-1] - changes[0]))
+    if np.mean(steps > 0) < 0.5:
+        # The first and the last tick of a coarse clock are only partly covered, in each run between two breaks.
+        runs = (steps[start + 1 : end] for start, end in pairwise([-1, *np.flatnonzero(breaks), len(steps)]))
+        whole = [run[ticks[0] + 1 : ticks[-1] + 1] for run in runs if len(ticks := np.flatnonzero(run > 0))]
+        if (span := float(sum(run.sum() for run in whole))) > 0:
+            step = span / sum(map(len, whole))
     closed = f", and {counted(int(breaks.sum()), 'jump')} closed up" if breaks.any() else ""
     return _uneven(step, None, is_off, f"the rows were taken as evenly spaced at the mean rate{closed}")
 
 
-def _interpolated(steps: Floats, step: float, breaks: NDArray[np.bool_], is_off: NDArray[np.bool_]) -> Spacing:
+def _interpolated(steps: Floats, step: float, breaks: Mask, is_off: Mask) -> Spacing:
     """True times of samples that were not taken evenly."""
     closed = breaks if steps[breaks].clip(min=0).sum() > len(steps) * step else steps < 0
-    places = np.concatenate([[0.0], np.cumsum(np.where(closed | (steps < 0), step, steps)) / step])
-    if np.abs(places - np.arange(len(places))).max() < 0.5 and not closed.any():
+    places = np.concatenate([[0.0], steps])
+    places[1:][closed | (steps < 0)] = step
+    np.divide(np.cumsum(places, out=places), step, out=places)
+    drift = max(np.abs(places[block] - np.arange(block.start, block.stop)).max() for block in blocks(len(places)))
+    if drift < 0.5 and not closed.any():
         return _uneven(step, None, is_off, "each row is within half a step of its place, and was kept as it is")
     remark = f", and {counted(int(closed.sum()), 'jump')} closed up" if closed.any() else ""
     return _uneven(step, places, is_off, f"the values were interpolated at the mean rate{remark}")
 
 
-def _uneven(step: float, places: Floats | None, is_off: NDArray[np.bool_], remedy: str) -> Spacing:
+def _uneven(step: float, places: Floats | None, is_off: Mask, remedy: str) -> Spacing:
     return Spacing(step, places, max(1, int(is_off.sum())), int(np.argmax(is_off)) + 1, remedy)

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from dualrate.support.arrays import Floats
+from dualrate_gen.recordings import long_arrays
 
 DAY_S = 86_400
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -67,26 +68,30 @@ def stamp_seconds(blocks: Callable[[], Iterable[list[str]]]) -> tuple[Floats, st
 
 def _flaws(seconds: Floats) -> tuple[int, float]:
     """How many stamps are impossible dates, and the largest step between the others."""
-    known = seconds[np.isfinite(seconds)]
-    return len(seconds) - len(known), float(np.abs(np.diff(known)).max(initial=0))
+    steps = np.diff(seconds if np.isfinite(seconds).all() else seconds[np.isfinite(seconds)])
+    return int(np.isnan(seconds).sum()), float(max(steps.max(initial=0), -steps.min(initial=0)))
 
 
 def _unwrapped(seconds: Floats, period_s: int) -> Floats:
     """A clock without a date starts again at midnight, or on the hour if it shows only minutes."""
-    known = np.flatnonzero(np.isfinite(seconds))
-    seconds[known[1:]] += period_s * np.cumsum(np.diff(seconds[known]) < -period_s / 2)
+    last, added = math.nan, 0
+    for block in (seconds[each] for each in long_arrays.blocks(len(seconds))):
+        if len(known := np.flatnonzero(np.isfinite(block))):
+            wraps = added + np.cumsum(np.diff(block[known], prepend=last) < -period_s / 2)
+            last, added = block[known[-1]], wraps[-1]
+            block[known] += period_s * wraps
     return seconds
 
 
 def _seconds(blocks: Iterable[list[str]], day_first: bool) -> Floats:
     # Add the fractions only after subtracting the origin, as a float of seconds since 1970 cannot hold nanoseconds.
-    parsed = []
+    seconds, origin = long_arrays.GrowingArray(), math.nan
     for block in blocks:
         quick = _iso_block(block)
-        parsed.append(np.array([_parse(cell, day_first) for cell in block]).T if quick is None else quick)
-    whole, fraction = np.concatenate(parsed, axis=1)
-    origin = whole[np.argmax(np.isfinite(whole))]
-    return np.asarray(whole - origin + fraction)
+        whole, fraction = np.array([_parse(cell, day_first) for cell in block]).T if quick is None else quick
+        origin = whole[np.argmax(np.isfinite(whole))] if math.isnan(origin) else origin
+        seconds.extend(whole - origin + fraction)
+    return seconds.finish()
 
 
 def _iso_block(cells: list[str]) -> Floats | None:

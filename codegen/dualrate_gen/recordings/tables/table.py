@@ -1,34 +1,30 @@
 """From a table of text to a recording."""
 
-import re
 from collections.abc import Iterator, Sequence
-from itertools import islice, pairwise
+from itertools import islice
 
 import numpy as np
 
 from dualrate.support.arrays import Floats, stacked
 from dualrate.support.errors import DualrateError
-from dualrate_gen.recordings.long_arrays import fill_in
+from dualrate_gen.recordings.long_arrays import blocks, fill_in
 from dualrate_gen.recordings.recording import Recording
-from dualrate_gen.recordings.request import Request, excerpt
+from dualrate_gen.recordings.request import Request
 from dualrate_gen.recordings.tables import labelled
 from dualrate_gen.recordings.tables.cells import Kind, kind_of
 from dualrate_gen.recordings.tables.dialect import SEPARATORS, Dialect, find_dialect
 from dualrate_gen.recordings.tables.grid import Grid, find_grid, no_numbers
-from dualrate_gen.recordings.tables.header import labels, stated_unit
+from dualrate_gen.recordings.tables.header import ANNOTATION, labels, stated_unit
 from dualrate_gen.recordings.tables.lines import sample_lines
 from dualrate_gen.recordings.tables.roles import Roles, find_roles, is_axis
+from dualrate_gen.recordings.tables.signals import check_interleaving, check_is_signal, is_logic
 from dualrate_gen.recordings.tables.span import find_span
-from dualrate_gen.recordings.tables.text import read_text
+from dualrate_gen.recordings.tables.text import Text, read_text
 from dualrate_gen.recordings.tables.timing import find_timing
 from dualrate_gen.recordings.tables.units import seconds_in
 
 # How many digital channels, as of a mixed-signal oscilloscope, may come before the first analogue one.
 _MAX_LOGIC_LINES = 32
-# A text column with more distinct words than this is not taken to name the rows' sensors.
-_MAX_TAGS = 16
-# Columns that LabVIEW, Rigol's oscilloscopes and people leave empty on purpose.
-_ANNOTATION = re.compile(r"(?i)comments?|notes?|remarks?|start|increment")
 
 
 def read_table(request: Request) -> Recording:
@@ -44,11 +40,13 @@ def read_table(request: Request) -> Recording:
 
 def _read_whole(request: Request) -> tuple[list[Floats], float, list[str], list[Floats]]:
     """The picked channels, their rate, their units and their first values. The other columns are freed on return."""
-    grid, names = _read_grid(request)
+    text = read_text(request)
+    grid, names = _read_grid(text, request)
     roles = find_roles(grid, labels(grid, names))
+    check_is_signal(grid, roles, text)
     request.positions = _pick_channels(grid, roles)
     picked = [roles.channels[position] for position in request.positions]
-    _check_interleaving(grid, max(picked))
+    check_interleaving(grid, max(picked))
     if len(roles.channels) > max(_MAX_LOGIC_LINES, grid.row_count):
         request.warn("it has more columns than rows; if time runs along the rows, save it with a sample on each line")
 
@@ -68,13 +66,14 @@ def _read_whole(request: Request) -> tuple[list[Floats], float, list[str], list[
 def _check_options(request: Request) -> None:
     if request.decimal not in (None, "point", "comma"):
         raise DualrateError(f"--decimal {request.decimal} is not a decimal mark; write point or comma")
+    if request.rows not in (None, "oldest-first", "newest-first", "wrapped"):
+        raise DualrateError(f"--rows {request.rows} is not an order; write oldest-first, newest-first or wrapped")
     if request.time_unit is not None and not seconds_in(request.time_unit):
         raise DualrateError(f"--time-unit {request.time_unit} is not a unit of time; write ns, us, ms, s, min, h or d")
 
 
-def _read_grid(request: Request) -> tuple[Grid, list[str] | None]:
+def _read_grid(text: Text, request: Request) -> tuple[Grid, list[str] | None]:
     """The grid, and the columns' names if the rows carry them."""
-    text = read_text(request)
     if not (sample := sample_lines(text.outline)):
         raise no_numbers(text, request)
     dialect = find_dialect(sample, text.outline, request)
@@ -93,14 +92,14 @@ def _pick_channels(grid: Grid, roles: Roles) -> Sequence[int]:
     positions = request.pick_channels([roles.labels[column].name for column in roles.channels])
     if request.takes_all:
         for column in _empty_columns(grid, roles, len(roles.labels)):
-            if not _ANNOTATION.fullmatch(roles.labels[column].name):
+            if not ANNOTATION.fullmatch(roles.labels[column].name):
                 request.warn(f"{roles.title(column)} holds no numbers, so it is not among the channels")
     return [_default_channel(grid, roles)] if request.takes_default else positions
 
 
 def _default_channel(grid: Grid, roles: Roles) -> int:
     request = grid.request
-    analog = (at for at, column in enumerate(roles.channels[: _MAX_LOGIC_LINES + 1]) if not _is_logic(grid, column))
+    analog = (at for at, column in enumerate(roles.channels[: _MAX_LOGIC_LINES + 1]) if not is_logic(grid, column))
     if position := next(analog, 0):
         request.warn(f"channel {position + 1} was read, as those before it hold only 0 and 1; --channel picks another")
     for column in _empty_columns(grid, roles, roles.channels[position]):
@@ -116,24 +115,6 @@ def _empty_columns(grid: Grid, roles: Roles, end: int) -> Iterator[int]:
             yield column
 
 
-def _is_logic(grid: Grid, column: int) -> bool:
-    """Whether the column holds only 0 and 1. The first rows are checked first, to avoid parsing the rest."""
-    columns = (read(column) for read in (grid.head_values, grid.values))
-    return all(np.all((values == 0) | (values == 1) | np.isnan(values)) for values in columns)
-
-
-def _check_interleaving(grid: Grid, channel: int) -> None:
-    """Warn if a text column before the values cycles through a few tags: the rows then belong to several signals."""
-    for column in sorted(column for column in grid.layout.texts if column < channel):
-        tags = [row[column].strip() for row in grid.head if column < len(row)]
-        distinct = list(dict.fromkeys(tags))
-        if 1 < len(distinct) <= _MAX_TAGS and sum(a != b for a, b in pairwise(tags)) > 2 * len(distinct):
-            grid.request.warn(
-                f"the rows take turns between {excerpt(', '.join(distinct))} in column {column + 1}, and were read "
-                "as one signal; if they are several, give each a column or a file of its own"
-            )
-
-
 def _first_known(values: Floats) -> Floats:
     known = (value for value in values if not np.isnan(value))
     return np.array(list(islice(known, 3)))
@@ -144,5 +125,9 @@ def _on_grid(values: Floats, places: Floats | None) -> Floats:
     if places is None:
         fill_in(values)
         return values
-    is_known = np.isfinite(values)
-    return np.asarray(np.interp(np.arange(round(places[-1]) + 1), places[is_known], values[is_known]))
+    if not (is_known := np.isfinite(values)).all():
+        places, values = places[is_known], values[is_known]
+    even, values = np.empty(round(places[-1]) + 1), np.ascontiguousarray(values)
+    for block in blocks(len(even)):
+        even[block] = np.interp(np.arange(block.start, block.stop), places, values)
+    return even

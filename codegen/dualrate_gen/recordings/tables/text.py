@@ -1,6 +1,7 @@
 """A table's text, in blocks. A long file stays on the disk, and a block is read whenever it is needed."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
@@ -10,6 +11,7 @@ from dualrate.support.errors import warn
 from dualrate_gen.recordings.request import Request
 from dualrate_gen.recordings.tables.cells import Kind, kind_of
 from dualrate_gen.recordings.tables.lines import MAX_LINE_CHARS, SAMPLE_RUNS, lines_of, sample_lines
+from dualrate_gen.recordings.tables.wrapped import unwrapper
 
 # A round limit on the text that is held in memory whole.
 MAX_HELD_BYTES = 1_000_000_000
@@ -18,8 +20,7 @@ _BLOCK_BYTES = 1 << 20
 _PROBE_BYTES = 1 << 16
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]{0,20}[A-Za-z]")
 _QUOTED_ROW = re.compile(r'^"((?:[^"\n]|"")*+)"[,;]*$', re.MULTILINE)
-_CONTROL_BYTES = bytes(set(range(1, 32)) - set(b"\t\n\r\f\x1b"))
-_ROW_OF_NUMBERS = re.compile(r"\s*+\[?(?:[-+]?[\d.][-+\d.eE]*+(?:[,;\t ] *+|\]|$)){16,}+\s*+")
+_CONTROL = re.compile(r"[\x01-\x08\x0b\x0e-\x1a\x1c-\x1f]")
 
 
 @dataclass(frozen=True)
@@ -58,18 +59,26 @@ def read_text(request: Request) -> Text:
     with request.path.open("rb") as stream:
         probe = stream.read(_PROBE_BYTES)
     is_wide = wide_encoding(probe) is not None
-    if not is_wide and len(probe.translate(None, _CONTROL_BYTES)) < 0.95 * len(probe):
+    if _is_binary(probe):
         raise request.error("it is not WAV, FLAC, NPY, a capture or a table of text; export it as one of those")
     if not is_wide and len(edges := _block_edges(request)) > SAMPLE_RUNS + 1:
         return _text_on_disk(edges, request)
     check_holdable(request)
     text = _without_controls(decode_text(request.path.read_bytes(), str(request.path)))
     text = _quote_mender(text)(text)
-    if _ROW_OF_NUMBERS.fullmatch(text):
-        request.conclude("layout", "one line, read as one channel")
-        decimal_commas = any(separator in text for separator in ";\t") or request.decimal == "comma"
-        text = re.sub(r"[;\t ]+" if decimal_commas else r"[, ]+", "\n", text.strip().strip("[]")) + "\n"
-    return held_text(text)
+    return held_text(unwrapper(text, request)(text))
+
+
+def _is_binary(probe: bytes) -> bool:
+    """Whether the bytes hold many control codes, or many that are not ASCII in lines that are not alike."""
+    text, legacy_line = decode_quietly(probe, encoding := wide_encoding(probe))
+    if len(_CONTROL.findall(text)) > 0.05 * len(text):
+        return True
+    if not (legacy_line or encoding) or len(text.encode("ascii", "ignore")) >= 0.9 * len(text):
+        return False
+    # A table in another code page repeats its wording from row to row.
+    wordings = Counter(re.sub(r"[-+\d.,\s]+", "", line) for line in text.split("\n") if re.search(r"\d", line))
+    return sum(count for count in wordings.values() if count > 1) <= len(text) / 500
 
 
 def _block_edges(request: Request) -> list[int]:
@@ -96,6 +105,7 @@ def _text_on_disk(edges: list[int], request: Request) -> Text:
     spread = sorted({*(count * run // SAMPLE_RUNS for run in range(SAMPLE_RUNS)), count - 2, count - 1})
     outline = _without_controls("".join(decode_quietly(read(index))[0] for index in spread))
     mend_quotes = _quote_mender(outline)
+    unwrap = unwrapper(outline, request)
 
     def block(index: int) -> str:
         nonlocal has_warned
@@ -103,9 +113,9 @@ def _text_on_disk(edges: list[int], request: Request) -> Text:
         if legacy_line and not has_warned:
             has_warned, lines_before = True, sum(read(earlier).count(b"\n") for earlier in range(index))
             warn(describe_legacy_text(str(request.path), lines_before + legacy_line))
-        return mend_quotes(_without_controls(text)).removesuffix("\n")
+        return unwrap(mend_quotes(_without_controls(text))).removesuffix("\n")
 
-    return Text(mend_quotes(outline), count, block)
+    return Text(unwrap(mend_quotes(outline)), count, block)
 
 
 def _without_controls(text: str) -> str:

@@ -12,11 +12,10 @@ from dualrate_gen.recordings.request import agree, hertz
 from dualrate_gen.recordings.tables.grid import Grid
 from dualrate_gen.recordings.tables.roles import Roles, epoch_unit, named_time_unit, words_of
 from dualrate_gen.recordings.tables.spacing import Spacing, counter_spacing, find_spacing, rises_and_falls
-from dualrate_gen.recordings.tables.stamps import DAY_S, stamp_parts, stamp_seconds
+from dualrate_gen.recordings.tables.stamps import DAY_S, stamp_seconds
 from dualrate_gen.recordings.tables.stated_rate import stated_rate
-from dualrate_gen.recordings.tables.units import seconds_in
+from dualrate_gen.recordings.tables.units import CLOCK_UNITS, seconds_in
 
-_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _SPREADSHEET_DAYS = (36_526, 54_789)
 """The years 2000 to 2049, as spreadsheets count days."""
 _MAX_CLOCKS = 3
@@ -83,33 +82,37 @@ def _timing(grid: Grid, roles: Roles, clock_columns: tuple[int, ...], rows: slic
     request, stated = grid.request, stated_rate(grid)
     clocks = list(_clocks(grid, roles, clock_columns, rows))
     _infer_units(clocks, [request.rate_hz, stated and stated[0]])
-    clock = min(clocks, key=lambda each: (each.unit_s is None, each.spacing.uneven), default=None)
+    clock = min(clocks, key=lambda each: (each.unit_s is None, each.is_reversed, each.spacing.uneven), default=None)
     is_rough = clock is not None and clock.spacing.uneven > 0 and clock.spacing.places is None
     if clock is None or (is_rough and stated and roles.counters):
         if roles.clocks and not (clock or stated or request.rate_hz):
             raise request.error(f"the time in {roles.title(roles.clocks[0])} does not advance; give --rate")
-        rate_hz = request.settle_rate(*stated or (None,))
-        return Timing(rate_hz, _counted_places(grid, roles, rows))
+        if clock is None and (unused := set(clock_columns) - grid.layout.stamps):
+            request.warn(f"{roles.title(min(unused))} does not advance as a time would, and was left out")
+        rate_hz, places = request.settle_rate(*stated or (None,)), _counted_places(grid, roles, rows)
+        if request.rows == "newest-first":
+            return Timing(rate_hz, None if places is None else places[-1] - places[::-1], is_reversed=True)
+        return Timing(rate_hz, places)
 
-    origin = f"the times in {roles.title(clock.column)}"
-    if request.rate_hz is not None and clock.column in roles.guessed:
-        request.warn(f"{roles.title(clock.column)} was taken as the time; if it is a signal, give --time-column none")
+    origin = f"the time in {roles.title(clock.column)}"
+    if clock.column in roles.guessed:
+        _check_guess(clock, grid, roles, stated)
     unit_s = clock.unit_s or (None if request.rate_hz or stated else _assumed_unit(clock, grid, roles))
     measured_hz = clock.rate_hz(unit_s) if unit_s else None
     if measured_hz is not None and not 1e-12 < measured_hz < 1e15:
-        raise request.error(f"{origin} give an absurd rate; give --time-column none and --rate")
+        raise request.error(f"{origin} gives an absurd rate; give --time-column none and --rate")
     if stated and (measured_hz is None or agree(stated[0], measured_hz, 0.1 if is_rough else 1e-4)):
         rate_hz = request.settle_rate(*stated)
     else:
-        rate_hz = request.settle_rate(measured_hz, origin.replace("times", "time"))
+        rate_hz = request.settle_rate(measured_hz, origin)
         if stated and request.rate_hz is None and not agree(stated[0], rate_hz):
             request.warn(
-                f"{stated[1]} means {hertz(stated[0])}, but {origin} give {hertz(rate_hz)}, which was taken; "
+                f"{stated[1]} means {hertz(stated[0])}, but {origin} gives {hertz(rate_hz)}, which was taken; "
                 "--rate overrides both"
             )
     for doubt in clock.doubts:
         request.warn(doubt)
-    unit_name = next((f", in {name}" for name, seconds in _UNITS.items() if seconds == unit_s), "")
+    unit_name = next((f", in {name}" for name, seconds in CLOCK_UNITS.items() if seconds == unit_s), "")
     unit_name = ", as dates or times of day" if clock.column in grid.layout.stamps else unit_name
     request.conclude("time", roles.title(clock.column) + unit_name + " (assumed)" * bool(unit_s and not clock.unit_s))
     _report(clock.spacing, "time steps", grid, rows, clock.is_reversed)
@@ -117,13 +120,29 @@ def _timing(grid: Grid, roles: Roles, clock_columns: tuple[int, ...], rows: slic
     return Timing(rate_hz, clock.spacing.places, clock.is_reversed, clock.start * scale, clock.spacing.step * scale)
 
 
+def _check_guess(clock: _Clock, grid: Grid, roles: Roles, stated: tuple[float, str] | None) -> None:
+    """A column that only looks like a clock needs the header to confirm it, or else gets a warning."""
+    request, title = grid.request, roles.title(clock.column)
+    is_weak = named_time_unit(roles.labels[clock.column]) is not None
+    if stated and clock.unit_s and request.rate_hz is None:
+        if is_weak and not agree(stated[0], rate_hz := clock.rate_hz(clock.unit_s), 0.2):
+            raise request.error(
+                f"{stated[1]} means {hertz(stated[0])}, but {title}, if it is the time, gives {hertz(rate_hz)}; "
+                f"give --time-column {clock.column + 1} or --time-column none"
+            )
+    elif is_weak or stated or request.rate_hz:
+        request.warn(f"{title} was taken as the time; if it is a signal, give --time-column none")
+
+
 def _clocks(grid: Grid, roles: Roles, columns: tuple[int, ...], rows: slice) -> Iterator[_Clock]:
     """The clocks that advance. It stops after the first that has a known unit and even steps."""
-    for column in sorted(columns, key=lambda column: column in grid.layout.stamps)[:_MAX_CLOCKS]:
+    stamps = grid.layout.stamps.intersection(columns)
+    # Stamps are slow to read, so they come last.
+    for column in sorted(set(columns) - stamps)[:_MAX_CLOCKS] + sorted(stamps)[:_MAX_CLOCKS]:
         clock = _read_clock(grid, roles, column, rows)
         if clock:
             yield clock
-            if clock.unit_s and not clock.spacing.uneven:
+            if clock.unit_s and not clock.spacing.uneven and not clock.is_reversed:
                 return
 
 
@@ -143,18 +162,40 @@ def _read_clock(grid: Grid, roles: Roles, column: int, rows: slice) -> _Clock | 
         line = grid.line_of(rows.start + int(np.argmin(np.isfinite(times))))
         doubts.append(f"{title} has no time in {counted(len(times) - int(known), 'row')}, first on line {line:,}")
         times = _completed(times)
-    rises, falls = rises_and_falls(times)
-    if is_reversed := falls > 4 * rises:
-        doubts.append(f"the time in {title} runs backwards, so the rows were read from last to first")
-        times = times[::-1]
     since_1970 = epoch_unit(float(np.median(times[:: len(times) // _MEDIAN_ROWS + 1])))
-    spacing = find_spacing(times, by_host=is_stamp or since_1970 is not None)
+    wall_unit_s = 1.0 if is_stamp else since_1970
+    rises, falls = rises_and_falls(times)
+    counts_down, is_reversed = falls > 4 * rises, request.rows == "newest-first"
+    if counts_down and request.rows is None:
+        is_reversed = _is_newest_first(grid, roles, column, times, wall_unit_s is not None)
+        how, other = ("last to first", "oldest") if is_reversed else ("first to last, as the index runs", "newest")
+        doubts.append(
+            f"the time in {title} runs backwards, and the rows were read from {how}; if that is wrong, "
+            f"give --rows {other}-first"
+        )
+    times = times[::-1] if is_reversed else times
+    times = -times if counts_down != is_reversed else times
+    spacing = find_spacing(times, wall_unit_s)
     if spacing is None or not spacing.step > 0:
         return None
     stated_unit = seconds_in(request.time_unit or "") or named_time_unit(roles.labels[column])
     # Nanoseconds since a phone's boot can look like a Unix time, but their steps would then be over an hour long.
     since_1970 = since_1970 if since_1970 and spacing.step * since_1970 <= 3600 else None
     return _Clock(column, spacing, 1.0 if is_stamp else stated_unit or since_1970, times[0], is_reversed, doubts)
+
+
+def _is_newest_first(grid: Grid, roles: Roles, column: int, times: Floats, is_wall_clock: bool) -> bool:
+    """The order of rows whose time runs backwards. An index that counts up says the opposite."""
+    if is_wall_clock or not roles.counters:
+        # A date cannot count down, so an index beside it only numbers the lines.
+        return True
+    if times.min() < 0:
+        # These are times from a trigger, and an oscilloscope saves its samples in the order that it took them.
+        return False
+    raise grid.request.error(
+        f"the time in {roles.title(column)} counts down, but the index in {roles.title(roles.counters[0])} counts "
+        "up; give --rows oldest-first or --rows newest-first"
+    )
 
 
 def _completed(times: Floats) -> Floats:
@@ -169,22 +210,18 @@ def _completed(times: Floats) -> Floats:
 
 def _stamp_cells(grid: Grid, column: int) -> Iterator[list[str]]:
     """A column's stamps. If date and time of day have a column each, they are joined."""
-    row = next(row for row in grid.sample + grid.head if len(row) > max(grid.layout.stamps))
-    parts = {other: stamp_parts(row[other].strip()) or ("", "", "") for other in grid.layout.stamps}
-    dates = [other for other, (date, clock, _) in parts.items() if date and not clock]
-    clocks = [other for other, (date, clock, _) in parts.items() if clock and not date]
+    columns = grid.stamp_columns(column)
     for block in grid.texts("Reading the times of"):
-        if dates and clocks and column in (dates[0], clocks[0]):
-            pairs = zip(grid.dialect.cells(block, dates[0]), grid.dialect.cells(block, clocks[0]), strict=True)
-            yield [f"{date.strip()} {clock.strip()}" for date, clock in pairs]
-        else:
-            yield grid.dialect.cells(block, column)
+        first, *second = (grid.dialect.cells(block, each) for each in columns)
+        yield (
+            [f"{date.strip()} {clock.strip()}" for date, clock in zip(first, *second, strict=True)] if second else first
+        )
 
 
 def _infer_units(clocks: list[_Clock], known_hz: list[float | None]) -> None:
     """A clock without a unit gets the one that makes it agree with another source of the rate."""
     known_hz = known_hz + [clock.rate_hz(clock.unit_s) for clock in clocks if clock.unit_s]
-    for clock, unit_s, rate_hz in product(clocks, _UNITS.values(), known_hz):
+    for clock, unit_s, rate_hz in product(clocks, CLOCK_UNITS.values(), known_hz):
         if not clock.unit_s and rate_hz and agree(clock.rate_hz(unit_s), rate_hz, 0.2):
             clock.unit_s = unit_s
 
@@ -197,7 +234,7 @@ def _assumed_unit(clock: _Clock, grid: Grid, roles: Roles) -> float:
         grid.request.warn(f"{title} was read as a spreadsheet's count of days; if it is not, give --time-unit")
         return DAY_S
     if clock.spacing.step >= 0.9999 or may_be_days:
-        units = {"s": 1.0, "d": DAY_S} if may_be_days else _UNITS
+        units = {"s": 1.0, "d": DAY_S} if may_be_days else CLOCK_UNITS
         choices = ", ".join(f"{name} for {hertz(clock.rate_hz(unit_s))}" for name, unit_s in units.items())
         raise grid.request.error(f"the time in {title} has no unit; give --time-unit ({choices}), or --rate")
     if clock.column in roles.guessed and grid.request.time_unit is None:

@@ -5,6 +5,9 @@ import re
 PREFIXES = {"": 1.0, "p": 1e-12, "n": 1e-9, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "m": 1e-3}
 PREFIXES |= {"k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
 
+CLOCK_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+"""What a clock that states no unit may count in."""
+
 _TIME_UNITS = {
     1e-12: "ps picosecond",
     1e-9: "ns nsec nanos nanosecond",
