@@ -124,7 +124,12 @@ def test_a_duration_beside_stamps_is_a_signal(read):
 
 
 def test_clocks_without_a_unit_do_not_crowd_out_the_stamps(read):
-    assert read(table("Epoch,Elapsed,Timer,Date,a", "{n},{n},{n},{at},{v}"))[0].rate_hz == 10
+    assert read(table("Day,Epoch,Elapsed,Timer,Date,a", "1,{n},{n},{n},{at},{v}"))[0].rate_hz == 10
+
+
+def test_the_time_of_a_maximum_is_not_the_next_channels_clock(read):
+    recording, warnings = read(table("TIMESTAMP,a,a_TMx,b", "{at},{w},{newest},{v}"), channel="b")
+    assert (recording.values.tolist(), warnings) == (SIGNAL, "")
 
 
 def test_a_row_of_units_outranks_the_end_of_a_name(read):

@@ -138,15 +138,19 @@ def _other_words(label: Label) -> set[str]:
     return words - {"in", "x", "axis", "value"}
 
 
+def _has_time_word(label: Label) -> bool:
+    return any(map(_TIME_WORD.fullmatch, words_of(label.name)))
+
+
 def _is_weak_name(label: Label) -> bool:
     """Whether only a unit suggests a time, in a name for something else: `pulse width (ms)`, `Soil_Min`."""
-    return bool(_other_words(label)) and not any(map(_TIME_WORD.fullmatch, words_of(label.name)))
+    return bool(_other_words(label)) and not _has_time_word(label)
 
 
 def _is_named_clock(grid: Grid, column: int, label: Label) -> bool:
     if SURELY_TIME.fullmatch(label.name):
         return True
-    has_time_word = any(map(_TIME_WORD.fullmatch, words_of(label.name))) or _X_AXIS.fullmatch(label.name)
+    has_time_word = _has_time_word(label) or _X_AXIS.fullmatch(label.name)
     if not named_time_unit(label) and (not has_time_word or (label.unit and len(label.name) <= 3)):
         return False
     # T may be a temperature, and "pulse width (ms)" is a signal.
@@ -168,6 +172,9 @@ def _compare_clocks(grid: Grid, roles: Roles) -> None:
     surest = next((column for column in sorted(stamps) + plain if runs_one_way(grid.head_values(column))), None)
     if surest is None:
         return
+    if surest in stamps and _has_time_word(labels[surest]):
+        # Other stamps may be readings, such as the time of a maximum.
+        roles.clocks = [column for column in roles.clocks if column not in stamps or not _is_weak_name(labels[column])]
     for column in sorted(set(roles.clocks) - stamps - {surest}):
         is_guess, title = column in roles.guessed, roles.title(column)
         # Tables side by side have a clock each. One without a unit cannot outrank stamps.

@@ -73,9 +73,10 @@ def find_timing(grid: Grid, roles: Roles, channels: list[int], rows: slice) -> T
 
 
 def _own_clocks(roles: Roles, channel: int) -> tuple[int, ...]:
-    """Of tables side by side, a channel belongs to the nearest clock on its left."""
+    """Of tables side by side, a channel belongs to the nearest clocks on its left."""
     left = [column for column in roles.clocks if column < channel]
-    return (left[-1],) if left and any(column < left[-1] for column in roles.channels) else tuple(roles.clocks)
+    before = [column for column in roles.channels if left and column < max(left)]
+    return tuple(column for column in left if column > max(before)) if before else tuple(roles.clocks)
 
 
 def _timing(grid: Grid, roles: Roles, clock_columns: tuple[int, ...], rows: slice) -> Timing:
