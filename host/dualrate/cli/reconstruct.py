@@ -31,7 +31,11 @@ def command(
     captures: CapturePaths,
     output: Annotated[
         Path,
-        typer.Option("--output", "-o", help="The file to write: .npy, .csv, .wav or .sr; - is CSV on standard output."),
+        typer.Option(
+            "--output",
+            "-o",
+            help="The file to write: .npy, .csv, .wav, .sr, .edf, .mseed or .mseed3; - is CSV on standard output.",
+        ),
     ],
     estimator: EstimatorName = DEFAULT,
     soft: Soft = False,

@@ -52,9 +52,13 @@ def caption(label: str, unit: str) -> str:
     return printable(f"{label} ({unit})" if unit else label)
 
 
+def names(description: Description) -> tuple[str, ...]:
+    """What a file for another tool calls each channel."""
+    return description.labels if description.other_channels else (description.name.strip() or "signal",)
+
+
 def captions(description: Description) -> tuple[str, ...]:
-    labels = description.labels if description.other_channels else [description.name.strip() or "signal"]
-    return tuple(map(caption, labels, (channel.unit for channel in description.channels)))
+    return tuple(map(caption, names(description), (channel.unit for channel in description.channels)))
 
 
 def ranges(description: Description) -> list[tuple[float, float]]:

@@ -14,13 +14,14 @@ from dualrate.outputs.channels import ChannelChoice
 from dualrate.outputs.dating import Began, check_dated, set_start, warn_of_steps
 from dualrate.outputs.estimating import estimate_blocks
 from dualrate.outputs.excerpt import Excerpt, check_same_channels, choose_all, choose_one, first_pass, second_pass
-from dualrate.outputs.writers import npy, sigrok, tables, wav
+from dualrate.outputs.writers import edf, miniseed, npy, sigrok, tables, wav
 from dualrate.stream.capture_file import Progress, open_capture
 from dualrate.stream.lending import DesignSource
 from dualrate.stream.segment import Span
 from dualrate.stream.series import Paths, find_paths
 from dualrate.support.arrays import Floats
 from dualrate.support.errors import DualrateError, warn
+from dualrate.support.extras import require
 from dualrate.support.files import STANDARD_OUTPUT, StrPath, check_writable, output_name, text_output, whole_file
 from dualrate.support.text import with_prefix
 from dualrate.support.times import Instant
@@ -50,6 +51,8 @@ class _Format:
     write: Callable[[Any, Excerpt, Iterable[Floats]], None]
     min_bytes_per_value: int
     gap_marking: str
+    library: str = ""
+    """What its writer imports from the extra `formats`."""
 
 
 _FORMATS: dict[str, _Format] = {
@@ -57,6 +60,9 @@ _FORMATS: dict[str, _Format] = {
     ".csv": _Format(text_output, tables.write_estimate, 8, "their cells are empty"),
     ".wav": _Format(whole_file, wav.write, 4, "they hold 0, and have cue marks and labels"),
     ".sr": _Format(whole_file, sigrok.write, 0, "the logic channel `gap` is high in them"),
+    ".edf": _Format(whole_file, edf.write, 2, f"each has the annotation {edf.GAP_ANNOTATION}", "edfio"),
+    ".mseed": _Format(whole_file, partial(miniseed.write, version=2), 0, "they have no records", "pymseed"),
+    ".mseed3": _Format(whole_file, partial(miniseed.write, version=3), 0, "they have no records", "pymseed"),
 }
 
 
@@ -80,7 +86,7 @@ def export(
     `utc` adds a column of times of day to CSV. The other keywords are those of `read_capture`.
     """
     paths, output = find_paths(path), Path(output)
-    if output.suffix.lower() in {".npy", ".wav", ".sr", ".dr"}:
+    if output.suffix.lower() in {*_FORMATS, ".dr"} - {".csv"}:
         raise DualrateError(
             f"export writes CSV, not {output.suffix}; for one value per tick, use `dualrate reconstruct`"
         )
@@ -116,8 +122,9 @@ def reconstruct(
     force: bool = False,
     progress: Progress | None = None,
 ) -> Reconstruction:
-    """Write ĝ, one value per tick and channel. The output's suffix chooses the format: .npy, .csv, .wav or .sr.
+    """Write ĝ, one value per tick and channel. The output's suffix chooses the format.
 
+    The suffixes are .npy, .csv, .wav, .sr, .edf, .mseed and .mseed3.
     The output `-` is CSV on standard output. `channel` picks one channel, by its name or its number from 1.
     `utc` adds a column of times of day to CSV. The other keywords are those of `read_capture`.
     """
@@ -126,7 +133,9 @@ def reconstruct(
     if suffix not in _FORMATS:
         raise DualrateError(f"cannot tell the format of {output}; end its name in one of {', '.join(_FORMATS)}")
     if utc and suffix != ".csv":
-        raise DualrateError(f"--utc adds a column to CSV, not to {suffix}; leave it out. WAV and .sr state their start")
+        raise DualrateError(f"--utc adds a column to CSV, not to {suffix}; leave it out. All but NPY state their start")
+    if library := _FORMATS[suffix].library:
+        require(library, f"writing {'EDF+' if suffix == '.edf' else 'miniSEED'}")
     check_estimator(estimator, soft)
     _check_output(output, paths, force)
     set_start(capture := open_capture(paths, first_pass(progress), design), segment, began)
