@@ -204,7 +204,7 @@ def test_signals_that_take_turns_are_reported(read):
         ("1\n" + "x" * 200_000 + "\n", {}, "line 2 has over 100,000 characters"),
         (("1.5," * 2000 + "\n") * 3, {}, "over 1024 columns"),
         (bytes(range(256)) * 4, {}, "not WAV, FLAC, NPY"),
-        (b"PK\x03\x04 workbook", {}, "save the sheet as CSV"),
+        (b"PK\x03\x04 workbook", {}, "a workbook or a sigrok session that is cut"),
         (timed(TIMES), {"channel": "b"}, r"no channel \"b\"; --channel takes 1 \(a\)"),
         (timed(TIMES), {"channel": 0}, "no channel"),
         (timed(TIMES), {"time_column": 7}, "no column"),

@@ -22,7 +22,10 @@ from dualrate_gen.cli.options import Command, option, with_option_group
 if TYPE_CHECKING:
     from dualrate_gen.recordings import Recording
 
-RECORDING_HELP = "A recording: WAV, FLAC, NPY, a table of text, a bare stream, or a capture's files."
+RECORDING_HELP = (
+    "A recording: WAV, FLAC, NPY, a workbook, MATLAB, JSON, EDF, WFDB, miniSEED, TDMS, COMTRADE, sigrok, "
+    "a table of text, a bare stream, or a capture's files."
+)
 RecordingPaths = Annotated[list[Path], typer.Argument(metavar="REC", help=RECORDING_HELP, show_default=False)]
 _HEADING = "Reading the recording"
 _option = functools.partial(option, heading=_HEADING)
@@ -54,7 +57,13 @@ class Reading:
     resample: Annotated[
         str | None, _option("--resample", "RATE", "Resample the recording to this rate, without aliasing.")
     ] = None
-    segment: Annotated[int | None, _option("--segment", "N", "The segment to read, in a capture of several.")] = None
+    segment: Annotated[int | None, _option("--segment", "N", "The segment to read, in a file of several.")] = None
+    group: Annotated[
+        str | None, _option("--group", "NAME|N", "The sheet, TDMS group, or MATLAB or JSON variable to read.")
+    ] = None
+    raw: Annotated[
+        str | None, _option("--raw", "TYPE", "Read bare samples of this type, such as int16, or int16bex3 for three.")
+    ] = None
     design: Annotated[
         Path | None, _option("--design", "FILE", "For a stream that has no header: its design file or project folder.")
     ] = None
@@ -98,6 +107,8 @@ class Reading:
                 start_s=self.start,
                 end_s=self.end,
                 segment=self.segment,
+                group=self.group,
+                raw=self.raw,
                 time_column=self.time_column,
                 time_unit=self.time_unit,
                 decimal=self.decimal,

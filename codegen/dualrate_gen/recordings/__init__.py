@@ -1,4 +1,4 @@
-"""Users' recordings: WAV, FLAC, NPY, tables of text and our own captures."""
+"""Users' recordings: audio, arrays, tables of text, instruments' formats and our own captures."""
 
 from dualrate_gen.recordings.reading import read_recording
 from dualrate_gen.recordings.recording import AdcScale, Recording, Source

@@ -46,6 +46,8 @@ class Request:
     end_s: float | None = None
     """`start` and `end`, unless they are dates."""
     has_date: bool = False
+    group: int | str | None = None
+    raw: str | None = None
     conclusions: dict[str, str] = field(default_factory=dict)
     names: Sequence[str] = ()
     """The names of the file's channels. `pick_channels` sets them."""

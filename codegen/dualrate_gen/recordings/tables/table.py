@@ -27,20 +27,21 @@ from dualrate_gen.recordings.tables.units import seconds_in
 _MAX_LOGIC_LINES = 32
 
 
-def read_table(request: Request) -> Recording:
+def read_table(request: Request, sheet: Text | None = None) -> Recording:
+    """`sheet` is the text of a workbook's sheet, to be read in place of the file's own."""
     _check_options(request)
-    channels, rate_hz, units, firsts = _read_whole(request)
+    channels, rate_hz, units, firsts = _read_whole(request, sheet)
     request.check_length(len(channels[0]), "save a shorter part of it")
     part = request.choose_part(range(len(channels[0])), rate_hz)
     if len(part) < len(channels[0]):
         # A copy lets the rest of the table be freed.
         channels, firsts = [values[part.start : part.stop].copy() for values in channels], []
-    return request.recording("table", stacked(channels), rate_hz, units, firsts)
+    return request.recording("workbook" if sheet else "table", stacked(channels), rate_hz, units, firsts)
 
 
-def _read_whole(request: Request) -> tuple[list[Floats], float, list[str], list[Floats]]:
+def _read_whole(request: Request, sheet: Text | None) -> tuple[list[Floats], float, list[str], list[Floats]]:
     """The picked channels, their rate, their units and their first values. The other columns are freed on return."""
-    text = read_text(request)
+    text = sheet or read_text(request)
     grid, names = _read_grid(text, request)
     roles = find_roles(grid, labels(grid, names))
     check_is_signal(grid, roles, text)

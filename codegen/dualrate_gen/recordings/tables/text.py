@@ -60,7 +60,10 @@ def read_text(request: Request) -> Text:
         probe = stream.read(_PROBE_BYTES)
     is_wide = wide_encoding(probe) is not None
     if _is_binary(probe):
-        raise request.error("it is not WAV, FLAC, NPY, a capture or a table of text; export it as one of those")
+        raise request.error(
+            "it is not WAV, FLAC, NPY, a capture, a table of text or another known format; export it as one of those, "
+            "give --raw if it holds bare samples, or put its .hea or .cfg beside it if it is WFDB or COMTRADE"
+        )
     if not is_wide and len(edges := _block_edges(request)) > SAMPLE_RUNS + 1:
         return _text_on_disk(edges, request)
     check_holdable(request)
