@@ -90,6 +90,8 @@ def test_any_ordinary_way_of_saving_gives_the_same_design(encoding, line_end, tm
         ({"mode": 'mode = "lookback"'}, "power of two"),
         ({"range": "range = [5, 5]"}, "then a greater one"),
         ({"version": "version = 3"}, "version 3, and this release reads up to 2; upgrade"),
+        ({"version": 'version = "1"'}, "version is in quotes"),
+        ({"version": "```toml\nversion = 1"}, "line 2 .* is a Markdown fence"),
         ({"version": ""}, "needs a line such as version = 1"),
         ({"board": 'board = "uno"'}, "no board named uno; choose one of .*pico"),
         ({"adc_pin": 'adc_pin = "GP0"'}, "choose GP26"),

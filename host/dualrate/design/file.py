@@ -60,6 +60,8 @@ def _parse(text: str) -> Design:
         settings = tomlkit.parse(text.replace("\N{NO-BREAK SPACE}", " ")).unwrap()
     except ParseError as error:
         line = "".join(text.split("\n")[error.line - 1 : error.line])[:60].strip()
+        if line.startswith("```"):
+            raise DualrateError(f"line {error.line} ({line}) is a Markdown fence; delete the fences") from None
         raise DualrateError(
             f"cannot read line {error.line} ({line}): {error}; write name = value, "
             "with text in double quotes and a point as the decimal mark"
@@ -67,6 +69,8 @@ def _parse(text: str) -> Design:
     except TOMLKitError as error:
         raise DualrateError(f"{error}; give each setting once") from None
     version = settings.pop("version", None)
+    if isinstance(version, str):
+        raise DualrateError("version is in quotes, so it is text; write the number without them")
     if type(version) is not int or version < 1:
         raise DualrateError("a design file needs a line such as version = 1; dualrate-gen design writes one")
     if version > DESIGN_VERSION:
