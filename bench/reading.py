@@ -2,6 +2,7 @@
 
 import argparse
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -12,12 +13,29 @@ from dualrate.support.arrays import Ints
 from dualrate_gen.recordings.long_arrays import blocks
 
 
-def write_table(path: Path, codes: Ints, has_time: bool) -> None:
+def write_table(path: Path, codes: Ints, time_of: Callable[[Ints], list[str]] | None = None) -> None:
+    """`time_of` gives the time column's cells for some rows."""
     with path.open("w", encoding="utf-8") as file:
-        file.write("time_s,code\n" if has_time else "code\n")
+        file.write("time_s,code\n" if time_of else "code\n")
         for block in blocks(len(codes)):
-            times = (np.arange(block.start, block.stop) / RATE_HZ).tolist()
-            file.writelines(map(("{1:.6f},{0}\n" if has_time else "{0}\n").format, codes[block].tolist(), times))
+            times = [time_of(np.arange(block.start, block.stop))] if time_of else []
+            file.writelines(map(("{1},{0}\n" if time_of else "{0}\n").format, codes[block].tolist(), *times))
+
+
+def seconds(rows: Ints) -> list[str]:
+    return [f"{time:.6f}" for time in (rows / RATE_HZ).tolist()]
+
+
+def dates(rows: Ints) -> list[str]:
+    return list(np.datetime_as_string(np.datetime64("2024-01-01", "us") + rows * 1_000_000 // RATE_HZ).tolist())
+
+
+TIMES: dict[str, Callable[[Ints], list[str]] | None] = {
+    "CSV of values": None,
+    "CSV of times and values": seconds,
+    "the same, with one row in 10,000 lost": lambda rows: seconds(rows + rows // 10_000),
+    "CSV of ISO dates and values": dates,
+}
 
 
 def write_files(samples: int, folder: Path) -> dict[str, Path]:
@@ -25,10 +43,11 @@ def write_files(samples: int, folder: Path) -> dict[str, Path]:
     folder.mkdir()
     soundfile.write(wav := folder / "signal.wav", codes.astype(np.int16), RATE_HZ)
     np.save(npy := folder / "signal.npy", codes.astype(np.float64))
-    write_table(values := folder / "values.csv", codes, has_time=False)
-    write_table(timed := folder / "timed.csv", codes, has_time=True)
+    tables = {name: folder / f"table{number}.csv" for number, name in enumerate(TIMES)}
+    for name, path in tables.items():
+        write_table(path, codes, TIMES[name])
     capture = simulate("constant rate", samples, folder / "signal.dr")
-    return {"WAV": wav, "NPY": npy, "capture": capture, "CSV of values": values, "CSV of times and values": timed}
+    return {"WAV": wav, "NPY": npy, "capture": capture, **tables}
 
 
 def main() -> None:

@@ -69,7 +69,8 @@ def test_missing_values_are_filled_in_across_blocks(monkeypatch):
     assert values.tolist() == [1, 1, 2, 3, 4, 5, 7, 9, 9]
 
 
-@pytest.mark.parametrize(("kind", "columns"), [("wav", 1), ("npy", 1), ("csv", 2)])
+@pytest.mark.filterwarnings("ignore::dualrate.support.errors.DualrateWarning")
+@pytest.mark.parametrize(("kind", "columns"), [("wav", 1), ("npy", 1), ("csv", 2), ("uneven", 5)])
 def test_reading_holds_no_second_copy(tmp_path, monkeypatch, kind, columns):
     codes, path = np.arange(400_000, dtype=np.int64) % 997, tmp_path / f"long.{kind}"
     if kind == "wav":
@@ -77,7 +78,8 @@ def test_reading_holds_no_second_copy(tmp_path, monkeypatch, kind, columns):
     elif kind == "npy":
         np.save(path, codes)
     else:
-        path.write_text("millis,code\n" + "".join(map("{},{}\n".format, range(len(codes)), codes.tolist())), "utf-8")
+        times = [n + (kind == "uneven" and n > 1000) for n in range(len(codes))]
+        path.write_text("millis,code\n" + "".join(map("{},{}\n".format, times, codes.tolist())), "utf-8")
     shorten_blocks(monkeypatch, 16_000)
     tracemalloc.start()
     try:
@@ -85,7 +87,7 @@ def test_reading_holds_no_second_copy(tmp_path, monkeypatch, kind, columns):
         peak_bytes = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert np.array_equal(recording.values, codes)
+    assert np.array_equal(np.delete(recording.values, [1001] * (kind == "uneven")), codes)
     assert peak_bytes < (columns + 0.9) * codes.nbytes
 
 

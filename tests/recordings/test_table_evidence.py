@@ -32,6 +32,7 @@ def table(heading, row, count=200):
         ("LOG7,Time (s),a,b", "{t},{v},{w},"),
         ("# rate: 10\nColumns:\ta\tb", "{v}\t{w}"),
         ("# Fields: time a b", "{t} {v} {w}"),
+        ("# rate: 10\n# Labels:= a\tb", "{v}\t{w}"),
         ("a,b", "{at},{v},{w}"),
         ('"time","a","b"', '"{n}",{t},{v},{w}'),
         ("time,a,b,Comment", "{t},{v},{w}"),
@@ -179,6 +180,18 @@ def test_pauses_and_rounding_do_not_lower_the_rate(read, rate_hz, pause_s, decim
     assert "uneven" in warnings
 
 
+def test_steady_bursts_may_be_trials_and_the_warning_says_so(read):
+    text = "millis,a\n" + "".join(f"{n // 20 * 200 + n % 20},{value}\n" for n, value in enumerate(SIGNAL))
+    assert "arrived in bursts, give --rate" in read(text)[1]
+    assert read(text, rate_hz=100)[0].values.tolist() == SIGNAL
+
+
+def test_a_stated_rate_tells_rounded_times_from_lost_rows(read):
+    text = "time (s),a\n" + "".join(f"{n / 90:.2f},{n % 7}\n" for n in range(900))
+    for recording, _ in (read("# fs=90\n" + text), read(text, rate_hz=90)):
+        assert (recording.rate_hz, recording.values.tolist()) == (90, [n % 7 for n in range(900)])
+
+
 def test_a_quick_start_to_each_trial_does_not_raise_the_rate(read):
     times = np.cumsum([1500, 30, 30, 30, *[40] * 30] * 6)
     assert read("millis,a\n" + "".join(f"{time},{time % 7}\n" for time in times))[0].rate_hz == 25
@@ -226,6 +239,7 @@ CODES = np.array(SMOOTH) // 4 + 40
     ("content", "message"),
     [
         (EDGES, "no sampled signal; export an analog channel"),
+        ("Sample,D0\n" + "".join(f"{n * n},{n % 2}\n" for n in range(50)), "no sampled signal"),
         ("r 3 250 900\nr.dat 16 200 11 I\nr.dat 16 200 11 II\nr.dat 16 200 11 III\n", "header file"),
         ("[Scope]\nGain=20\nOffset=1.5\nPoints=4000\nLevel=0.2\n", "list of settings"),
         ("Gain,20\nOffset,1.5\nPoints,4000\nLevel,0.2\n", "list of settings"),

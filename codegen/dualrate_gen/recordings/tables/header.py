@@ -21,7 +21,9 @@ ANNOTATION = re.compile(r"(?i)comments?|notes?|remarks?|start|increment|.*=.*|")
 """Columns that LabVIEW, Rigol's oscilloscopes and people leave empty on purpose."""
 # How many of the header's last rows may hold the names, and how many of those the units.
 _NAME_ROWS, _UNIT_ROWS = 8, 3
-_TAG = re.compile(r"(?i)\W*(?:header|column|field|label|name|title|unit|format)s?\W*|.*[:=]")
+_TAG_WORD = r"(?i:\W*(?:header|column|field|label|name|title|unit|format)s?)"
+_TAG = re.compile(rf"{_TAG_WORD}\W*|.*[:=]")
+_TAG_BEFORE_NAME = re.compile(rf"^{_TAG_WORD} ?[:=]+ *(?=[^\W\d])")
 _PART_OF_NAME = re.compile(r"(?i)[a-z ]{5,}|[xyz]|(?:ch[a-z]* ?|ai)?\d+")
 _COMMENT_MARK = re.compile(r"^\s*(?:[#%]+(?![,;\t])|//)\s*")
 _BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
@@ -73,6 +75,7 @@ def _lists(grid: Grid) -> dict[str, list[str]]:
 
 def _header_cells(line: str, grid: Grid) -> list[str]:
     line = _COMMENT_MARK.sub("", unicodedata.normalize("NFC", line).translate(_BRACKETS))
+    line = _TAG_BEFORE_NAME.sub("", line) if grid.layout.max_cells > 1 else line
     if grid.dialect.separator == " " and '"' not in line and not grid.dialect.stamped:
         # Spaces also stand inside names, so try the wider gaps first.
         for cells in (re.split(r"\s{2,}|\t", line.strip()), re.split(r"(?<!\s)\s++(?![(\[])", line.strip())):

@@ -9,6 +9,7 @@ from dualrate_gen.recordings.request import excerpt
 from dualrate_gen.recordings.tables.cells import Kind, kind_of
 from dualrate_gen.recordings.tables.grid import Grid
 from dualrate_gen.recordings.tables.roles import Roles
+from dualrate_gen.recordings.tables.spacing import runs_one_way
 from dualrate_gen.recordings.tables.text import Text
 
 # A text column with more distinct words than this is not taken to name the rows' sensors.
@@ -20,13 +21,14 @@ _WORD = re.compile(r"(?<!\w)[^\W\d_]+")
 
 def check_is_signal(grid: Grid, roles: Roles, text: Text) -> None:
     """`text` is the file's own, before any labels were taken out of it."""
-    has_time = set(roles.clocks) - roles.guessed and grid.row_count > 2
+    clocks = set(roles.clocks) - roles.guessed
+    has_time = grid.row_count > 2 and any(runs_one_way(grid.head_values(column)) for column in clocks)
     if not has_time and text.block_count == 1 and not grid.request.rows and _are_settings(text, grid.line_of(0)):
         raise grid.request.error(
             "its lines each say something else, as in a header file or a list of settings; give the file that holds "
             "the samples, or --rows oldest-first if these are samples"
         )
-    if roles.clocks and _are_edges(grid, roles):
+    if (roles.clocks or roles.counters) and _are_edges(grid, roles):
         raise grid.request.error(
             "it lists the times at which logic levels change, and is no sampled signal; export an analog channel, or "
             "a row for every sample"
@@ -45,7 +47,7 @@ def _are_edges(grid: Grid, roles: Roles) -> bool:
     if len(grid.head) < 4 or not all(is_logic(grid, column) for column in roles.channels):
         return False
     changes = np.any([np.abs(np.diff(grid.head_values(column))) == 1 for column in roles.channels], axis=0)
-    steps = np.abs(np.diff(grid.head_values(roles.clocks[0])))
+    steps = np.abs(np.diff(grid.head_values((roles.clocks or roles.counters)[0])))
     return bool(np.mean(changes[:-1]) >= 0.9 and np.fmax.reduce(steps) > 1.5 * np.fmin.reduce(steps))
 
 

@@ -34,6 +34,11 @@ class Spacing:
     """The row that the first uneven step leads to."""
     remedy: str = ""
 
+    @property
+    def is_rough(self) -> bool:
+        """Whether the clock gives the rate, but not each row's time."""
+        return self.uneven > 0 and self.places is None
+
 
 def find_spacing(times: Floats, wall_unit_s: float | None) -> Spacing | None:
     """None if the clock does not advance. `wall_unit_s` is the unit of a wall clock, which stamps rows on arrival.
@@ -55,7 +60,7 @@ def find_spacing(times: Floats, wall_unit_s: float | None) -> Spacing | None:
     # Long steps between steady ones are pauses, however many. Between others, they may be waits for a burst.
     breaks = _breaks(steps, 0 if is_steady or is_rounded else _MAX_WAIT_S / wall_unit_s if wall_unit_s else np.inf)
     if is_steady:
-        spacing = _with_gaps(steps, usual, is_off | _is_other_pace(steps, usual) if breaks.any() else is_off)
+        spacing = _with_gaps(steps, usual, is_off | _is_other_pace(steps, usual, is_off) if breaks.any() else is_off)
         if wall_unit_s or breaks.any() or _follows(times, spacing):
             return spacing
         del spacing
@@ -150,14 +155,15 @@ def _breaks(steps: Floats, max_wait: float) -> Mask:
     return np.asarray((steps < -3 * long_step) | (pauses if is_rare else pauses & (steps > max_wait)))
 
 
-def _is_other_pace(steps: Floats, usual: float) -> Mask:
-    """A few runs of steps that are all too short or all too long. Rounding and late stamps make no such runs."""
+def _is_other_pace(steps: Floats, usual: float, is_off: Mask) -> Mask:
+    """A few runs of short or of long steps, if they would bias the rate. Rounding and late stamps make no runs."""
     in_run = np.zeros(len(steps), bool)
     for is_odd in (steps < 0.9 * usual, steps > 1.1 * usual):
         pairs = is_odd[1:] & is_odd[:-1]
         in_run[1:] |= pairs
         in_run[:-1] |= pairs
-    return np.asarray(in_run & (np.mean(_differ(steps, usual, 0.1 * usual)) <= 0.2))
+    bias = abs(np.sum(steps[in_run & ~is_off] - usual)) / (usual * len(steps))
+    return np.asarray(in_run & (bias > _JITTER / 2 and np.mean(_differ(steps, usual, 0.1 * usual)) <= 0.2))
 
 
 def _is_gap(steps: Floats, usual: float) -> Mask:
@@ -178,7 +184,8 @@ def _with_gaps(steps: Floats, usual: float, is_off: Mask) -> Spacing:
     if not is_off.any():
         is_off = _differ(steps, step, _JITTER / 2 * step)
     if lost > len(steps):
-        return _uneven(step, None, is_off, "the pauses are longer than the data, so they were closed up")
+        doubt = "; if the rows only arrived in bursts, give --rate" * (len(gap_steps) > 3)
+        return _uneven(step, None, is_off, f"the pauses are longer than the data, so they were closed up{doubt}")
     if not lost:
         return _uneven(step, None, is_off, "the rows were taken as evenly spaced")
     places = np.ones(len(steps) + 1)

@@ -1,7 +1,7 @@
 """A table's rate, and each row's place in time, from its clocks, its counters and its header."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -84,8 +84,7 @@ def _timing(grid: Grid, roles: Roles, clock_columns: tuple[int, ...], rows: slic
     clocks = list(_clocks(grid, roles, clock_columns, rows))
     _infer_units(clocks, [request.rate_hz, stated and stated[0]])
     clock = min(clocks, key=lambda each: (each.unit_s is None, each.is_reversed, each.spacing.uneven), default=None)
-    is_rough = clock is not None and clock.spacing.uneven > 0 and clock.spacing.places is None
-    if clock is None or (is_rough and stated and roles.counters):
+    if clock is None or (clock.spacing.is_rough and stated and roles.counters):
         if roles.clocks and not (clock or stated or request.rate_hz):
             raise request.error(f"the time in {roles.title(roles.clocks[0])} does not advance; give --rate")
         if clock is None and (unused := set(clock_columns) - grid.layout.stamps):
@@ -99,10 +98,15 @@ def _timing(grid: Grid, roles: Roles, clock_columns: tuple[int, ...], rows: slic
     if clock.column in roles.guessed:
         _check_guess(clock, grid, roles, stated)
     unit_s = clock.unit_s or (None if request.rate_hz or stated else _assumed_unit(clock, grid, roles))
+    if unit_s and clock.spacing.places is not None and (known_hz := request.rate_hz or (stated and stated[0])):
+        # Times that are rounded to about a step look like lost rows. A rate that fits the rows as they are tells.
+        mean_step = clock.spacing.step * clock.spacing.places[-1] / (len(clock.spacing.places) - 1)
+        if agree(known_hz, 1 / (mean_step * unit_s), 0.002) and not agree(known_hz, clock.rate_hz(unit_s)):
+            clock.spacing = replace(clock.spacing, step=mean_step, places=None, remedy="they were taken as rounded")
     measured_hz = clock.rate_hz(unit_s) if unit_s else None
     if measured_hz is not None and not 1e-12 < measured_hz < 1e15:
         raise request.error(f"{origin} gives an absurd rate; give --time-column none and --rate")
-    if stated and (measured_hz is None or agree(stated[0], measured_hz, 0.1 if is_rough else 1e-4)):
+    if stated and (measured_hz is None or agree(stated[0], measured_hz, 0.1 if clock.spacing.is_rough else 1e-4)):
         rate_hz = request.settle_rate(*stated)
     else:
         rate_hz = request.settle_rate(measured_hz, origin)
