@@ -133,11 +133,13 @@ def test_edfs_short_fields_hold_any_range_and_name(tmp_path, unit, ends, stated,
 def test_hours_at_a_rate_that_is_not_whole_keep_exact_record_times(tmp_path):
     """EDFlib refuses a file in which a record is 100 ns from its place."""
     path, run = capture(tmp_path, SENSORS[:1], 10 / 7, 30_000)
-    for microseconds in range(100_003, 1_000_000, 199_999):
+    np.testing.assert_allclose(read_edf(written(path, "a.edf", began=BEGAN)[0])[0][:30_000, 0], run.estimate, atol=1e-4)
+    path, _ = capture(tmp_path, SENSORS[:1], 1)
+    for microseconds in (511_554, 758_790, 96_136):
         began = BEGAN.replace(microsecond=microseconds)
-        values, _, start = read_edf(written(path, "a.edf", began=began, force=True)[0])
-        np.testing.assert_allclose(values[:30_000, 0], run.estimate, atol=1e-4)
-        assert start == began
+        output, said = written(path, "a.edf", began=began, force=True)
+        shift_us = (read_edf(output)[2] - began) // timedelta(microseconds=1)
+        assert 0 < abs(shift_us) < 10 and f"rounded by {shift_us:+} µs" in said
 
 
 @pytest.mark.parametrize("suffix", [".edf", ".mseed", ".mseed3", ".sr"])

@@ -90,8 +90,8 @@ def test_a_cut_file_gives_true_values_with_a_warning_or_an_error(files, tmp_path
     assert capfd.readouterr() == ("", "")
 
 
-# The C code of SciPy's reader and of HDF5 is not proof against damage within a file.
-@pytest.mark.parametrize("name", [name for name in WRITERS if not name.endswith(".mat")])
+# SciPy's C code can crash on a variable whose own header is damaged.
+@pytest.mark.parametrize("name", [name for name in WRITERS if name != "a.mat"])
 def test_a_damaged_file_is_read_or_refused(files, tmp_path, capfd, name):
     path = shutil.copytree(files[name].parent, tmp_path / "copy") / name
     content, chance = path.read_bytes(), random.Random(0)

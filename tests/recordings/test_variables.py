@@ -49,6 +49,7 @@ LAYOUTS = {
     "times with a unit, and an index": {"index": N, "time_ms": 5 * N, "x": X},
     "times in the rate's unit": {"timestamp": 5000 * N, "x": X, "fs": 200},
     "times in a matrix": {"log": np.c_[N / 200, VALUES]},
+    "times with another name": {"x": N / 200, "y": X},
     "a signal in the time domain": {"X097_DE_time": X, "rate": 200},
     "channels by samples": {"data": VALUES.T, "srate": 200},
 }
@@ -88,6 +89,17 @@ def test_json_with_nulls_and_lost_rows(read):
     assert "1 missing sample" in said and "1 gap" in said
 
 
+@pytest.mark.parametrize("form", ["// From the bench\n{}", "```json\n{}\n```\n"])
+def test_json_under_a_comment_or_in_a_fence(read, form):
+    recording, said = read(form.format(json.dumps({"fs": 200, "rows": VALUES.tolist()}, indent=1)), channels="all")
+    assert np.array_equal(recording.values, VALUES) and not said
+
+
+def test_an_index_that_jumps_can_be_the_time(read):
+    content = as_json({"seq": N + (N > 9), "x": X})
+    assert len(read(content, time_column="seq", rate_hz=200)[0].values) == len(X) + 1
+
+
 def test_lines_of_json_are_still_a_table(read):
     assert read("".join(f'{{"x": {x}}}\n' for x in X), rate_hz=1)[0].source.format == "table"
 
@@ -109,7 +121,6 @@ def test_several_variables_are_chosen_by_group_or_by_name(read):
         ({"x": X, "interval": 5}, "states no rate"),
         ({"time": 5 * N, "x": X}, "give --time-unit .*ms for 200 Hz"),
         ({"name": "a setting", "fs": 200}, "no vector or matrix"),
-        ({"x": np.zeros((3, 4, 5))}, "--rate|no vector"),
     ],
 )
 def test_what_the_variables_leave_open_is_an_error(read, document, message):
@@ -122,6 +133,8 @@ def test_what_the_variables_leave_open_is_an_error(read, document, message):
     [
         ({"x": X, "frequency": 50}, '"frequency" was taken as the rate'),
         ({"x": X, "t": N / 200, "fs": 100}, "gives 100 Hz, but the times"),
+        ({"seq": N + (N > 9), "x": X, "fs": 200}, 'the index "seq" jumps in 1 place'),
+        ({"fs": 200, "gains": [1, 2, 4]}, "settings and no signal"),
         (LAYOUTS["times in a matrix"], "--time-column none"),
         ({"fs": 200, "packets": [{"samples": each} for each in X.reshape(30, 20)]}, "packets or trials"),
     ],
@@ -134,7 +147,7 @@ def test_the_longest_sheet_is_read_unless_another_is_named(tmp_path, read_file):
     dated = [["When", "U [mV]"], *zip(DATES[:400], [*X[:9], np.nan, *X[10:400]], strict=True)]
     path = instruments.workbook(tmp_path / "a.xlsx", {"About": [["Bench 3"]], "Data": ROWS, "Dated": dated, "Nil": []})
     recording, said = read_file(path)
-    assert np.array_equal(recording.values, X) and "--group takes 1 (About), 2 (Data), 3 (Dated)" in said
+    assert np.array_equal(recording.values, X) and "--group takes 1 (Data), 2 (Dated)" in said
     recording, said = read_file(path, group="dated")
     np.testing.assert_allclose(recording.values, [*X[:9], (X[8] + X[10]) / 2, *X[10:400]])
     assert (recording.rate_hz, recording.unit) == (pytest.approx(200), "mV") and "line 13" in said

@@ -119,7 +119,7 @@ def read_format(format: Format, request: Request) -> Recording:
     # On a damaged file the libraries raise nearly anything, and a panic in Rust is not even an Exception.
     except BaseException as error:
         raise request.error(
-            f"it cannot be read as {format.name}: it is cut or damaged, or of a rare kind; export it again, or as CSV"
+            f"it cannot be read as {format.name}: it is cut, damaged, encrypted or of a rare kind; export it again"
         ) from error
     finally:
         for each in caught:

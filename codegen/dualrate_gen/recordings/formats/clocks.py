@@ -5,12 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dualrate.support.arrays import Floats
-from dualrate.support.errors import DualrateError
 from dualrate_gen.recordings.formats.signals import Piece, Signal
 from dualrate_gen.recordings.request import Request, agree, hertz
 from dualrate_gen.recordings.tables.roles import epoch_unit
 from dualrate_gen.recordings.tables.spacing import find_spacing
-from dualrate_gen.recordings.tables.units import seconds_in
 
 _UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 
@@ -21,12 +19,6 @@ class Clock:
     times: Floats
     unit_s: float | None = None
     """None if the file does not say."""
-
-
-def given_time_unit(request: Request) -> float | None:
-    if request.time_unit is not None and not seconds_in(request.time_unit):
-        raise DualrateError(f"--time-unit {request.time_unit} is not a unit of time; write ns, us, ms, s, min, h or d")
-    return seconds_in(request.time_unit or "")
 
 
 def on_clock(request: Request, signal: Signal, clock: Clock) -> Signal:
@@ -42,7 +34,7 @@ def on_clock(request: Request, signal: Signal, clock: Clock) -> Signal:
         return signal
     # Nanoseconds since a phone's boot can look like a Unix time, but their steps would then be over an hour long.
     since_1970 = since_1970 if since_1970 and spacing.step * since_1970 <= 3600 else None
-    unit_s = given_time_unit(request) or clock.unit_s or since_1970
+    unit_s = clock.unit_s or since_1970
     if unit_s := unit_s or _inferred_unit(request, clock, spacing.step, signal.rate_hz):
         measured_hz = float(f"{1 / spacing.step / unit_s:.10g}")
         signal = replace(signal, start_s=float(clock.times[0]) * unit_s)

@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from dualrate.support.text import counted
 from dualrate_gen.recordings.formats.choosing import choose_channels
-from dualrate_gen.recordings.formats.clocks import Clock, given_time_unit, on_clock
+from dualrate_gen.recordings.formats.clocks import Clock, on_clock
 from dualrate_gen.recordings.formats.signals import Piece, Signal, read_chosen
 from dualrate_gen.recordings.recording import Recording
 from dualrate_gen.recordings.request import Request, excerpt, find_name, listed
 from dualrate_gen.recordings.tables.roles import words_of
+from dualrate_gen.recordings.tables.table import check_options
 from dualrate_gen.recordings.tables.units import seconds_in
 
 Place = tuple[str, ...]
@@ -48,7 +50,7 @@ def shared_depth(one: Place, other: Place) -> int:
 def read_columns(
     request: Request, kind: str, columns: Sequence[Column], rate_of: Callable[[Column], StatedRate | None]
 ) -> Recording:
-    given_time_unit(request)
+    check_options(request)
     clocks = _clocks(request, columns)
     channels = [each for each in columns if not any(each is clock for clock in clocks) and not _has_dates(each)]
     channels = [each for each in channels if not _is_index(request, each)] or channels
@@ -59,7 +61,7 @@ def read_columns(
         rate_hz, origin = rate_of(column) or (None, "")
         signal = Signal(column.name, [Piece.of(column.values)], rate_hz, column.unit, origin, column.start_s)
         if fitting := [clock for clock in clocks if len(clock.values) == len(column.values)]:
-            signal = on_clock(request, signal, _as_clock(max(fitting, key=lambda it: _nearness(it, column))))
+            signal = on_clock(request, signal, _as_clock(request, max(fitting, key=lambda it: _nearness(it, column))))
         elif clocks:
             request.warn(f"{excerpt(clocks[0].name)} is not as long as {excerpt(column.name)}, so it is not its time")
         signals.append(replace(signal, origin=signal.origin or "the file"))
@@ -84,7 +86,7 @@ def _clocks(request: Request, columns: Sequence[Column]) -> list[Column]:
         if len(named) == len(columns):
             raise request.error("it has times but no values beside them; export it again, with a channel")
         return named
-    if len(columns) > 1 and free and free[0] is columns[0] and columns[0].is_unnamed:
+    if len(columns) > 1 and free and free[0] is columns[0] and not _has_index_name(columns[0]):
         steps = _first_steps(columns[0])
         if len(steps) > 2 and steps.min() > 0 and np.median(np.abs(steps / np.median(steps) - 1)) < 0.1:
             request.warn(
@@ -112,15 +114,27 @@ def _is_named_clock(column: Column) -> bool:
     return bool(np.count_nonzero(steps > 0) > 10 * np.count_nonzero(steps < 0))
 
 
+def _has_index_name(column: Column) -> bool:
+    return bool(_INDEX_NAME.fullmatch(column.name.rpartition(".")[2]))
+
+
 def _is_index(request: Request, column: Column) -> bool:
-    if not _INDEX_NAME.fullmatch(column.name.rpartition(".")[2]) or column.name in request.wanted([column.name]):
+    if not _has_index_name(column) or column.name in request.wanted([column.name]):
         return False
-    return bool(np.all(np.diff(np.asarray(column.values[:], np.float64)) == 1))
+    steps = np.diff(np.asarray(column.values[:], np.float64))
+    if (skips := int(np.count_nonzero(steps != 1))) > len(steps) / 4:
+        return False
+    if skips:
+        request.warn(
+            f"the index {excerpt(column.name)} jumps in {counted(skips, 'place')}, so samples may be lost; to fill "
+            "them in, give it to --time-column, with --rate"
+        )
+    return True
 
 
-def _as_clock(column: Column) -> Clock:
+def _as_clock(request: Request, column: Column) -> Clock:
     title, times = excerpt(column.name), column.values[:]
     if _has_dates(column):
         return Clock(title, (times - times[0]) / np.timedelta64(1, "s"), 1.0)
-    units = map(seconds_in, [column.unit, *words_of(column.name)[-1:]])
+    units = map(seconds_in, [request.time_unit or "", column.unit, *words_of(column.name)[-1:]])
     return Clock(title, np.asarray(times, np.float64), next(filter(None, units), None))

@@ -64,7 +64,7 @@ def _parts(request: Request) -> tuple[str, bytes]:
                 header = content[section.end() : following.start()]
             if following[1].upper() == b"DAT":
                 return decode_text(header, str(path)), content[following.end() :]
-        raise request.error("it is cut before its samples; export it again")
+        raise request.error('it has no line "--- file type: DAT ---", and so no samples; export it again')
     is_data = path.suffix.lower() == ".dat"
     name = path.stem + (".cfg" if is_data else ".dat")
     if (other := beside(path, name)) is None:

@@ -9,6 +9,7 @@ from dualrate_gen.recordings.request import Request
 from dualrate_gen.recordings.tables.text import MAX_HELD_BYTES
 
 _NESTED_START = re.compile(r'\{\s*"|\[\s*[\[{]')
+_PREAMBLE = re.compile(r"(?:\s*(?://|#|```).*\n)+")
 _ROW = re.compile(r"\s*\[?[\[{].*[\]}]\s*,?\s*")
 # A token that the end of the probe cuts is at most this long, unless it is a string.
 _MAX_TOKEN_CHARS = 40
@@ -16,7 +17,7 @@ _MAX_TOKEN_CHARS = 40
 
 def is_document(start: bytes, is_whole: bool) -> bool:
     """A document that is damaged counts too, so that its lines are not taken for the rows of a table."""
-    text = decode_quietly(start, wide_encoding(start))[0].strip()
+    text = _bare(decode_quietly(start, wide_encoding(start))[0]).strip()
     if not text.startswith(("{", "[")):
         return False
     try:
@@ -27,6 +28,12 @@ def is_document(start: bytes, is_whole: bool) -> bool:
     except (RecursionError, ValueError):
         return True
     return bool(_NESTED_START.match(text)) and not _has_a_row_on_each_line(text)
+
+
+def _bare(text: str) -> str:
+    """Without comments above the document, or Markdown's fence around it. The lines keep their numbers."""
+    preamble = _PREAMBLE.match(text)
+    return "\n" * preamble[0].count("\n") + text[preamble.end() :].rstrip().removesuffix("```") if preamble else text
 
 
 def _has_a_row_on_each_line(text: str) -> bool:
@@ -40,7 +47,7 @@ def read(request: Request) -> Recording:
     if request.path.stat().st_size > MAX_HELD_BYTES:
         raise request.error("a JSON document may be 1 GB at most; save a shorter part, or save it as CSV, WAV or NPY")
     try:
-        document = json.loads(decode_text(request.path.read_bytes(), str(request.path)))
+        document = json.loads(_bare(decode_text(request.path.read_bytes(), str(request.path))))
     except json.JSONDecodeError as error:
         raise request.error(
             f"its JSON is cut or damaged on line {error.lineno:,}, at column {error.colno:,}; export it again"

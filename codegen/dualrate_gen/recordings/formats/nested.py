@@ -1,6 +1,7 @@
 """Finds the signals in nested variables: MATLAB's structures and cells, or JSON's objects and lists."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -56,7 +57,7 @@ class _Contents:
             self.add(place, {name: array[name] for name in array.dtype.names})
         elif array.dtype.kind == "c":
             self.unread[place] = "complex"
-        elif array.dtype.kind not in "biuf" or not array.ndim:
+        elif array.dtype.kind not in "biufM" or not array.ndim:
             self.add(place, array.tolist())
         elif array.ndim > 2 or (array.ndim == 2 and min(array.shape) > MAX_CHANNELS):
             self.unread[place] = " by ".join(map(str, array.shape))
@@ -72,9 +73,9 @@ class _Contents:
             self.add(place, items[0])
         elif not any(isinstance(item, dict | list | np.ndarray) for item in items):
             if (column := _as_column(items)) is not None:
-                self._add_array(place, column) if column.dtype.kind != "M" else self.matrices.update({place: [column]})
-            if all(isinstance(item, str) for item in items):
-                self.texts[place] = [item.strip() for item in items]
+                self._add_array(place, column)
+            if all(isinstance(item, str | None) for item in items):
+                self.texts[place] = [(item or "").strip() for item in items]
         elif all(isinstance(item, dict) for item in items) and max(sizes) < len(items):
             # A record for each sample.
             for key in dict.fromkeys(key for item in items for key in item):
@@ -132,7 +133,8 @@ def read_nested(request: Request, kind: str, variables: Any, unread: dict[Place,
         )
     if unread:
         request.warn(f"only vectors and matrices of real numbers are read, and so not {left_out}")
-    shortest = min(_MIN_SAMPLES, max(by_length))
+    if (shortest := min(_MIN_SAMPLES, max(by_length))) < _MIN_SAMPLES:
+        request.warn(f"its longest array has only {shortest} values, so it may hold settings and no signal")
     sets = [_with_short_names(columns) for length, columns in by_length.items() if length >= shortest]
     groups = [Group(_title(each), len(each[0].values), [column.name for column in each]) for each in sets]
     columns = sets[choose_group(request, groups, "group")]
@@ -166,7 +168,9 @@ def _columns(contents: _Contents, place: Place) -> Iterator[Column]:
         if values is not None:
             name = names[at] if names else f"{title}({at + 1})" if title and len(matrix) > 1 else title
             unit = units[at] if units and units[at].casefold() not in _NO_UNIT else ""
-            yield Column(name, values, place, unit, is_unnamed=len(matrix) > 1 and not names)
+            yield Column(
+                unicodedata.normalize("NFC", name), values, place, unit, is_unnamed=len(matrix) > 1 and not names
+            )
 
 
 def _labels(contents: _Contents, array: Place, key: re.Pattern[str]) -> list[str]:

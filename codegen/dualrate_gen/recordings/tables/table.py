@@ -29,7 +29,7 @@ _MAX_LOGIC_LINES = 32
 
 def read_table(request: Request, sheet: Text | None = None) -> Recording:
     """`sheet` is the text of a workbook's sheet, to be read in place of the file's own."""
-    _check_options(request)
+    check_options(request)
     channels, rate_hz, units, firsts = _read_whole(request, sheet)
     request.check_length(len(channels[0]), "save a shorter part of it")
     part = request.choose_part(range(len(channels[0])), rate_hz)
@@ -64,7 +64,7 @@ def _read_whole(request: Request, sheet: Text | None) -> tuple[list[Floats], flo
     return channels, timing.rate_hz, units, firsts
 
 
-def _check_options(request: Request) -> None:
+def check_options(request: Request) -> None:
     if request.decimal not in (None, "point", "comma"):
         raise DualrateError(f"--decimal {request.decimal} is not a decimal mark; write point or comma")
     if request.rows not in (None, "oldest-first", "newest-first", "wrapped"):

@@ -4,7 +4,9 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from datetime import datetime, timedelta
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -30,6 +32,8 @@ _MAX_RECORD_BYTES = 8_000_000
 # edfio adds up the records' times in floats. These lengths are exact there, and fit the header's 8 characters.
 _DURATIONS_S = [*(step / 64 for step in range(1, 640)), *range(10, 4097)]
 _EXACT = 1e-9
+# An error in the rate that is far within a crystal's own.
+_NEGLIGIBLE = 1e-6
 _MIN_CODE, _MAX_CODE = -32768, 32767
 _FIELD_CHARS = 8
 _LABEL_CHARS = 16
@@ -65,7 +69,7 @@ def write(path: Path, excerpt: Excerpt, blocks: Iterable[Floats]) -> None:
             "and --end, or write .mseed"
         )
     channels = _quantised(excerpt, blocks)
-    for records in _record_choices(description.rate_hz, len(channels)):
+    for records in _record_choices(description.rate_hz, excerpt.ticks, len(channels)):
         try:
             file = _built(excerpt, channels, records)
         except ValueError as error:
@@ -84,20 +88,23 @@ def write(path: Path, excerpt: Excerpt, blocks: Iterable[Floats]) -> None:
         )
     if padding := -excerpt.ticks % records.ticks:
         warn(f"EDF+ holds whole records, so it ends in {counted(padding, 'sample')} of padding, marked as a gap")
-    if excerpt.started is None or excerpt.started.year not in _YEARS:
+    if (started := _start(excerpt, records)) is None:
         warn("the capture has no date that EDF+ can state, so the file has none; --began gives one")
+    elif excerpt.started and (shift_us := (started - excerpt.started) // timedelta(microseconds=1)):
+        warn(f"the start in the file is rounded by {shift_us:+} µs, so that every record's time is exact")
 
 
-def _record_choices(rate_hz: float, channels: int) -> list[_Records]:
+def _record_choices(rate_hz: float, ticks: int, channels: int) -> list[_Records]:
     """The best first: the nearest to the rate, then within the usual size, then the nearest to a second."""
     choices = (_Records(duration_s, round(rate_hz * duration_s)) for duration_s in _DURATIONS_S)
-    # A longer record would state the rate more nearly, but needs more padding.
-    longest_s = max(10.0, 1000 / rate_hz)
+    # A longer record could state the rate more nearly, but needs more padding.
+    longest_s = max(1.0, min(ticks / rate_hz, max(10.0, 10_000 / rate_hz)))
 
-    def rank(each: _Records) -> tuple[bool, float, bool, float]:
-        error = max(abs(each.rate_hz / rate_hz - 1), _EXACT)
+    def rank(each: _Records) -> tuple[float, int, bool, float]:
+        error = abs(each.rate_hz / rate_hz - 1)
+        decades = round(math.log10(max(error, _NEGLIGIBLE))) - (error <= _EXACT)
         is_large = 2 * each.ticks * channels > _USUAL_RECORD_BYTES
-        return each.duration_s > longest_s, round(math.log10(error)), is_large, abs(math.log(each.duration_s))
+        return max(each.duration_s, longest_s), decades, is_large, abs(math.log(each.duration_s))
 
     return sorted((each for each in choices if 0 < 2 * each.ticks * channels <= _MAX_RECORD_BYTES), key=rank)
 
@@ -172,13 +179,29 @@ def _as_ascii(text: str) -> str:
     return re.sub(r"[^ -~]", "_", "".join(letters))
 
 
+def _start(excerpt: Excerpt, records: _Records) -> datetime | None:
+    """The time nearest to the start at which edfio's sums for the records' times have no rounding error.
+
+    EDFlib, and so EDFbrowser, refuses a file with a record at 3.6999999999999997 s in place of 3.7 s.
+    """
+    if excerpt.started is None or excerpt.started.year not in _YEARS:
+        return None
+    onsets_s = np.arange(-(-excerpt.ticks // records.ticks)) * records.duration_s
+    starts = (excerpt.started + timedelta(microseconds=sign * size) for size in count() for sign in (1, -1))
+    return next(
+        start
+        for start in starts
+        if np.array_equal(onsets_s + start.microsecond / 1e6, (onsets_s * 1e6 + start.microsecond) / 1e6)
+    )
+
+
 def _built(excerpt: Excerpt, channels: Sequence[_Channel], records: _Records) -> "Edf":
     from edfio import Edf, EdfAnnotation, Recording
 
     padding = -excerpt.ticks % records.ticks
     gaps = [(first - excerpt.first_tick, end - first) for first, end in excerpt.gaps()]
     gaps += [(excerpt.ticks, padding)] * bool(padding)
-    started = excerpt.started if excerpt.started and excerpt.started.year in _YEARS else None
+    started = _start(excerpt, records)
     return Edf(
         [_signal(channel, records, padding) for channel in channels],
         # The format has no field for a time zone.
