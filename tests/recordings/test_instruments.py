@@ -145,6 +145,7 @@ def test_each_kind_of_comtrade_data_in_one_file_or_two(tmp_path, read_file, kind
     for path in (instruments.cff(tmp_path / "a.cff", kind), instruments.comtrade(tmp_path / "a.cfg", kind)):
         recording, said = read_file(path, channels="all")
         assert np.array_equal(recording.values, VALUES) and "leaves out its digital channels, 1 of 3" in said
+        assert dict(recording.source.conclusions)["primary"] == "Ax, Ay"
         assert read_file(path, channel="TRIP")[0].values[:4].tolist() == [1, 0, 1, 0]
 
 

@@ -122,5 +122,5 @@ def _channel(request: Request, record: Any, position: int) -> tuple[Any, str]:
         # In 1991, FFFF marked a missing value. On a channel that goes negative it is the code -1.
         values = np.where(np.isnan(values), channel.b - channel.a, values)
     if side := {"P": "primary", "S": "secondary"}.get(channel.pors.upper()):
-        request.conclude("values", f"{channel.name} is on the {side} side of its transformer, as written")
+        request.conclude(side, ", ".join(filter(None, (request.conclusions.get(side), channel.name))))
     return values, channel.uu
