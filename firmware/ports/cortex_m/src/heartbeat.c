@@ -63,15 +63,14 @@ void heartbeat_sleep(void)
     slept_cycles += before >= after ? before - after : before + BEAT_CYCLES - after;
 }
 
-bool heartbeat_load(uint32_t *permille)
+bool heartbeat_window_ended(void) { return beats - window_first_beat >= WINDOW_BEATS; }
+
+uint32_t heartbeat_load(void)
 {
     const uint32_t passed = beats - window_first_beat;
-    if (passed < WINDOW_BEATS) {
-        return false;
-    }
     const uint32_t slept_permille = slept_cycles / (passed * BEAT_CYCLES / 1000u);
-    *permille = slept_permille < 1000u ? 1000u - slept_permille : 1u; /* 0 would mean "not measured" */
+
     window_first_beat += passed;
     slept_cycles = 0;
-    return true;
+    return slept_permille < 1000u ? 1000u - slept_permille : 1u; /* 0 would mean "not measured" */
 }

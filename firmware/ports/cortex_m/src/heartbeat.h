@@ -13,7 +13,10 @@ void heartbeat_handler(void);
 /* Sleeps until an interrupt is pending. Call it with interrupts off, so that no handler's time counts as sleep. */
 void heartbeat_sleep(void);
 
-/* True about ten times a second; then it gives the share of that time spent awake, in thousandths. */
-bool heartbeat_load(uint32_t *permille);
+/* True about ten times a second, until heartbeat_load is called. */
+bool heartbeat_window_ended(void);
+
+/* The share of that window spent awake, in thousandths. It starts the next window. */
+uint32_t heartbeat_load(void);
 
 #endif

@@ -37,14 +37,15 @@ static void show_activity(void)
 {
     static uint32_t windows_to_flash;
     static bool sped_up;
-    uint32_t permille;
 
 #if DR_SWITCHES
-    sped_up = sped_up || (dr_next(&engine)->stride < DR_SLOW_STRIDE && dr_sampling(&engine));
+    sped_up = sped_up || (engine.schedule.stride < DR_SLOW_STRIDE && dr_sampling(&engine));
 #endif
-    if (!heartbeat_load(&permille)) {
+    if (!heartbeat_window_ended()) {
         return;
     }
+    const uint32_t permille = heartbeat_load();
+
     interrupts_off();
     dr_report_load(&engine, permille);
     interrupts_on();

@@ -36,9 +36,6 @@ static inline void wait_us(uint32_t duration_us)
  * Returns false, with the CPU and the ADC on the ring oscillator, if the crystal does not start or a PLL does not lock. */
 bool clocks_start(void);
 
-/* dr_read, for the one engine. */
-size_t read_stream(uint8_t *bytes, size_t size);
-
 /* Whether the USB cable brings power. Always false on a Pico W, where only the radio chip can tell. */
 bool board_has_usb_power(void);
 

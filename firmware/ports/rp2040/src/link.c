@@ -5,11 +5,11 @@
 #include "logger.h"
 #include "port.h"
 #include "uart.h"
-#include "usb.h"
-
-size_t read_stream(uint8_t *bytes, size_t size) { return dr_read(&engine, bytes, size); }
+#include "usb_data.h"
 
 static bool is_logging(void) { return LINK_FLASH && !logger_has_handed_over(); }
+
+static bool streams_over_usb(void) { return !LINK_UART && !is_logging() && !log_commands_replying; }
 
 bool link_receive(uint8_t *byte)
 {
@@ -21,34 +21,44 @@ bool link_receive(uint8_t *byte)
     return LINK_UART ? uart_receive(byte) : from_usb;
 }
 
-void link_send(void)
+/* Not inline, so that a pass of the main loop in which USB takes the stream stays short. */
+__attribute__((noinline)) static void send_otherwise(void)
 {
-    const bool replies = LINK_UART || log_commands_replying();
     uint8_t none;
 
+    if (LINK_UART) {
+        uart_send();
+    } else {
+        dr_read(&engine, &none, 0);
+    }
+    usb_send(log_commands_read);
+}
+
+void link_send(void)
+{
     if (LINK_FLASH) {
         logger_poll();
     }
-    if (LINK_UART) {
-        uart_send();
-    } else if (replies || is_logging() || !usb_has_room()) {
-        dr_read(&engine, &none, 0);
-    }
-    if (!is_logging()) {
-        usb_send(replies ? log_commands_read : read_stream);
+    if (streams_over_usb() && usb_has_room()) {
+        usb_send(read_stream);
+    } else {
+        send_otherwise();
     }
 }
+
+static bool engine_idle(bool has_room) { return !(has_room ? dr_unsent(&engine) : can_encode_frame()); }
 
 static bool stream_idle(void)
 {
-    const bool has_room = is_logging() ? log_has_room() : usb_has_room();
-
-    return LINK_UART ? uart_idle() : !(has_room ? dr_unsent(&engine) : can_encode_frame());
+    if (streams_over_usb()) {
+        return engine_idle(usb_has_room());
+    }
+    if (log_commands_replying && usb_has_room()) {
+        return false;
+    }
+    return LINK_UART ? uart_idle() : engine_idle(is_logging() && log_has_room());
 }
 
-bool link_idle(void)
-{
-    return usb_idle() && !(usb_has_room() && log_commands_replying()) && stream_idle() && (!LINK_FLASH || logger_idle());
-}
+bool link_idle(void) { return usb_idle() && stream_idle() && (!LINK_FLASH || logger_idle()); }
 
 bool link_stopped(void) { return LINK_FLASH && log_stopped(); }

@@ -28,6 +28,10 @@ static struct {
     uint32_t address, pages; /* what is still to be read */
 } reply;
 
+bool log_commands_replying;
+
+static void update_replying(void) { log_commands_replying = reply.taken != reply.length || reply.pages > 0; }
+
 /* The zero in front ends any frame of the stream that the reply interrupts. */
 static void encode_reply(uint8_t kind, const void *body, uint32_t size)
 {
@@ -54,8 +58,6 @@ static void encode_reply(uint8_t kind, const void *body, uint32_t size)
     reply.taken = 0;
 }
 
-bool log_commands_replying(void) { return reply.taken != reply.length || reply.pages > 0; }
-
 static void encode_next_page(void)
 {
     uint32_t body[1u + FLASH_PAGE_BYTES / 4u] = {reply.address};
@@ -70,11 +72,12 @@ size_t log_commands_read(uint8_t *bytes, size_t size)
 {
     size_t count = 0;
 
-    while (count < size && log_commands_replying()) {
+    while (count < size && log_commands_replying) {
         if (reply.taken == reply.length) {
             encode_next_page();
         }
         bytes[count++] = reply.bytes[reply.taken++];
+        update_replying();
     }
     return count;
 }
@@ -140,6 +143,7 @@ static void execute(uint32_t kind, const uint32_t numbers[2])
     } else {
         test(numbers[0]);
     }
+    update_replying();
 }
 
 void log_commands_receive(uint8_t byte)

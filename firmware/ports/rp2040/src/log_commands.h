@@ -11,7 +11,7 @@
 void log_commands_receive(uint8_t byte);
 
 /* Whether log_commands_read has more to give. Nothing else may use the flash meanwhile. */
-bool log_commands_replying(void);
+extern bool log_commands_replying;
 
 /* Copies up to `size` bytes of the reply, and returns how many. */
 size_t log_commands_read(uint8_t *bytes, size_t size);

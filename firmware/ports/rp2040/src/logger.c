@@ -98,7 +98,7 @@ void logger_poll(void)
             log_stream(now_us);
         }
     }
-    flash_due_us = log_commands_replying() ? LOG_NEVER : log_poll(now_us);
+    flash_due_us = log_commands_replying ? LOG_NEVER : log_poll(now_us);
 }
 
 bool logger_has_handed_over(void) { return phase == HANDED_OVER; }

@@ -81,15 +81,4 @@ void data_start_of_frame(void);
 /* Moves packets between the controller and the main loop. */
 void data_serve(void);
 
-/* The rest is for the main loop. This gives the next byte from the host, or returns false if there is none. */
-bool usb_receive(uint8_t *byte);
-
-bool usb_has_room(void);
-
-/* Sends what `read` gives, as far as there is room. */
-void usb_send(byte_source read);
-
-/* False if a byte waits for usb_receive, or if usb_send must be called again to end a transfer. */
-bool usb_idle(void);
-
 #endif
