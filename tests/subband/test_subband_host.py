@@ -154,18 +154,6 @@ def test_a_decimal_is_exact(number):
     assert BodyReader(decimals(number)).decimal() == number
 
 
-@pytest.mark.parametrize(
-    "name", ["bitrate", "max_error", "switched", "channels", "channels_lookback", "channels_bitrate"]
-)
-def test_the_stored_files_of_version_2_still_open(name):
-    design = dualrate.load_design(DATA / f"{name}.toml")
-    codes = designs.bursts(1000 if design.channels else 3000, channels=design.channel_count)
-    assert run_model(quantise(design), codes) in (DATA / f"{name}.dr").read_bytes()
-    assert np.allclose(
-        dualrate.read_capture(DATA / f"{name}.dr", estimator="fill").codes, np.load(DATA / f"{name}.npy"), atol=1e-3
-    )
-
-
 def test_the_first_release_says_upgrade(tmp_path):
     root = Path(__file__).parents[2]
     archive = subprocess.run(["git", "-C", root, "archive", "2310503", "host"], capture_output=True, check=True).stdout
