@@ -29,7 +29,7 @@ def info(
     design: DesignSource = None,
     progress: Progress | None = None,
 ) -> Summary:
-    """What `dualrate info --json` prints; docs/capture.md lists the keys."""
+    """What `dualrate info --json` prints; docs/outputs.md lists the keys."""
     set_start(file := open_capture(path, progress, design), segment, began)
     return summarise(file, segment, start_s, end_s)
 
