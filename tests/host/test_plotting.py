@@ -56,9 +56,10 @@ def test_the_live_window_scrolls_as_the_file_grows(tmp_path):
     assert budget.lines[0].get_ydata()[-1] == pytest.approx(dualrate.info(path)["samples"] / 6001 / 0.5, rel=0.01)
 
 
-def test_with_no_display_plot_says_how_to_save(command, tmp_path):
+@pytest.mark.parametrize("name", ["run.dr", "r*.dr"])
+def test_with_no_display_plot_says_how_to_save(command, tmp_path, name):
     matplotlib.use("agg")
     saved(tmp_path, frames_of(plan_of()))
-    done = command("plot", "run.dr")
+    done = command("plot", name)
     assert done.status == 1
     assert "save the picture with -o run.png" in done.err

@@ -48,12 +48,14 @@ def command(
     the detail.
     """
     from dualrate.plotting.still import check_window, plot
+    from dualrate.stream.series import find_paths
 
-    if output is None and captures[0].exists():
-        check_window(captures[0])
+    paths = find_paths(captures)
+    if output is None and paths[0].exists():
+        check_window(paths[0])
     with progress("Drawing") as advance:
         plot(
-            captures, output, estimator=estimator, soft=soft, segment=segment, start_s=start, end_s=end, began=began,
+            paths, output, estimator=estimator, soft=soft, segment=segment, start_s=start, end_s=end, began=began,
             channel=channel, design=design, force=force, progress=advance,
         )  # fmt: skip
     if output is None:
