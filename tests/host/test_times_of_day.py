@@ -129,6 +129,7 @@ def test_dates_find_their_segment_also_in_a_recording(command, run):
     [
         (("--start", "2025-06-16"), "runs from 2025-06-15T15:06:40.000Z to 2025-06-15T15:15:00.000Z, with pauses"),
         (("--start", "2025-06-16", "--end", "2025-06-15"), "is not after the start"),
+        (("--start", "2025-06-15", "--end", "0"), "leave nothing"),
         (("--start", "2025-13-01"), "--start 2025-13-01 is not a time"),
         (("--end", "14:30"), "a date and time such as"),
         (("--began", "90"), "--began 90 is not a date and time"),

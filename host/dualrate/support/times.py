@@ -43,7 +43,7 @@ def parse_date(given: datetime | str, option: str) -> datetime:
 
 
 def parse_instant(given: Instant, option: str) -> float | datetime:
-    """The value of `--start` or `--end` in any command: seconds, or a time of day. `parse_span` judges it."""
+    """The value of `--start` or `--end` in any command: seconds, or a time of day. `parse_span` checks its range."""
     if not isinstance(given, str | datetime):
         return given
     if isinstance(given, str) and (seconds := _seconds(given)) is not None:
@@ -101,7 +101,7 @@ def ticks_in_span(start_s: float | None, end_s: float | None, rate_hz: float, ti
         slack = min(Fraction(1, 10**6) + tick / 10**15, Fraction(1, 2))
         return min(max(math.ceil(tick - slack), ticks.start), ticks.stop)
 
-    return range(first_from(start_s or 0), first_from(end_s or math.inf))
+    return range(first_from(start_s or 0), first_from(math.inf if end_s is None else end_s))
 
 
 def empty_span_error(name: object, rate_hz: float, ticks: range) -> DualrateError:
