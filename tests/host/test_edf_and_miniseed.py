@@ -155,6 +155,9 @@ def test_a_file_that_cannot_be_written_is_not_begun(tmp_path, monkeypatch):
     path, run = capture(tmp_path)
     with pytest.raises(DualrateError, match="lies in a gap"):
         written(path, "a.mseed", start_s=run.gaps[0][0] / 10_000, end_s=run.gaps[0][1] / 10_000)
+    for began in ("0025-06-01", "2261-12-31T23:59:59.9"):
+        with pytest.raises(DualrateError, match="years 1678 to 2261"):
+            written(path, "a.mseed", began=began)
     monkeypatch.setattr(edf, "MAX_VALUES", 9000)
     with pytest.raises(DualrateError, match="9,000 values at most"):
         written(path, "a.edf")

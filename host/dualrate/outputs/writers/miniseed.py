@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Iterator
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -13,13 +13,15 @@ from dualrate.outputs.channels import captions, names
 from dualrate.outputs.excerpt import Excerpt
 from dualrate.support.arrays import Floats, columns
 from dualrate.support.errors import DualrateError, warn
+from dualrate.support.times import to_microseconds
 
 EXTRA_HEADER = "dualrate"
 """In version 3, the key under which a record has its channel's name and unit."""
 _RECORD_BYTES = 4096
 # FDSN's band codes, by the lowest rate of each.
 _BANDS = ((1000, "F"), (250, "C"), (80, "H"), (10, "B"), (1.5, "M"), (0.5, "L"), (0.1, "V"), (0, "U"))
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+# libmseed counts nanoseconds since 1970 in 64 bits.
+_YEARS = range(1678, 2262)
 # In version 2, libmseed takes only whole rates above this.
 _MAX_FRACTIONAL_HZ = 32_767
 _NS = 10**9
@@ -35,7 +37,14 @@ def write(path: Path, excerpt: Excerpt, blocks: Iterable[Floats], version: int) 
         warn("the capture has no date, so tick 0 is at 1970-01-01 00:00 UTC in the file; --began gives one")
         start_ns = round(excerpt.first_tick * _NS / Fraction(rate_hz))
     else:
-        start_ns = 1000 * ((excerpt.started - _EPOCH) // timedelta(microseconds=1))
+        start_ns = 1000 * to_microseconds(excerpt.started)
+    first_ns, end_ns = (
+        1000 * to_microseconds(datetime(year, 1, 1, tzinfo=UTC)) for year in (_YEARS.start, _YEARS.stop)
+    )
+    if not first_ns <= start_ns <= end_ns - excerpt.ticks * _NS / rate_hz:
+        raise DualrateError(
+            f"miniSEED is written only for the years {_YEARS[0]} to {_YEARS[-1]}; give a start in those with --began"
+        )
     with path.open("wb") as file:
         for tick, stretch in _stretches(blocks):
             for record, values in zip(records, stretch, strict=True):
