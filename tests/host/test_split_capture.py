@@ -11,6 +11,7 @@ import dualrate
 import dualrate_gen
 from bench.scripted_port import capture_script
 from dualrate import DualrateError, DualrateWarning
+from dualrate.capturing.series_writer import SeriesWriter
 from dualrate.format.envelope import Kind
 from dualrate.plotting.live import Tail
 from dualrate.stream.series import group_by_capture
@@ -103,6 +104,21 @@ def test_the_time_is_summed_over_resets(tmp_path, first_ticks):
     assert [dualrate.info(path)["ticks"] for path in files] == [1000, 1000, 1000, 1000, 10]
     assert [dualrate.info(path)["segments"] for path in files] == [1, 1, 1 + (first_ticks > 2000), 1, 1]
     assert summary == dualrate.info(files) == dualrate.info(captured(arrivals, tmp_path / "one.dr", seconds=0.401))
+
+
+@pytest.mark.usefixtures("quiet")
+def test_a_capture_that_stops_in_a_gap_does_not_need_its_finished_files(tmp_path, monkeypatch):
+    close = SeriesWriter.close
+    monkeypatch.setattr(SeriesWriter, "close", lambda writer: (close(writer), (tmp_path / "run-0001.dr").unlink()))
+    arrivals = timed(PLAN, frames_of(PLAN), unplugged=range(3000, 5000))
+    summary = capture_script(arrivals, tmp_path / "run.dr", split_s=0.1, seconds=0.35)
+    assert (summary["samples"], summary["ticks"], summary["gaps"]) == (2800, 3500, [[2800, 3500]])
+
+
+def test_the_plot_of_one_file_counts_no_repeated_sample(tmp_path):
+    files = captured(timed(PLAN, frames_of(PLAN)), tmp_path / "run.dr", split_s=0.0777)
+    title = dualrate.plot(files[1], tmp_path / "out.svg", estimator="fill").get_suptitle()
+    assert "777 samples of 777 ticks at 10 kHz (100.0%)" in title
 
 
 def test_a_missing_file_is_a_gap_that_blames_no_cable(series):

@@ -42,7 +42,11 @@ def summarise(
         chosen = [(Excerpt(file, each, each.first_tick, each.end_tick), each.overcounts) for each in segments]
     else:
         chosen = [(excerpt, True) for excerpt in find_excerpts(file, segment, start_s, end_s)]
-    parts = [_describe(file, each.segment) | (_recount(each) if recount else {}) for each, recount in chosen]
+    # A running capture's finished files may have been moved, and a pipe cannot be read again.
+    can_recount = all(path.is_file() for path in file.stream.paths)
+    parts = [
+        _describe(file, each.segment) | (recount(each) if is_part and can_recount else {}) for each, is_part in chosen
+    ]
     return {
         **{key: sum(part[key] for part in parts) for key in _TOTALS},
         "values": sum(part["samples"] * len(part["channels"]) for part in parts),
@@ -104,7 +108,7 @@ def _channels(segment: Segment) -> list[Summary]:
     ]
 
 
-def _recount(excerpt: Excerpt) -> Summary:
+def recount(excerpt: Excerpt) -> Summary:
     """Count an excerpt's figures from its frames. The board's counters cannot be split, so they are left out."""
     segment = excerpt.segment
     delay = segment.description.bands.delay_ticks

@@ -1,6 +1,7 @@
 """A picture of a capture file, saved or in a window."""
 
 import math
+from operator import itemgetter
 from pathlib import Path
 
 from matplotlib.axes import Axes
@@ -12,6 +13,7 @@ from dualrate.outputs.channels import ChannelChoice
 from dualrate.outputs.dating import Began, set_start
 from dualrate.outputs.estimating import estimated_pieces
 from dualrate.outputs.excerpt import Excerpt, choose_all, first_pass, second_pass
+from dualrate.outputs.summary import recount
 from dualrate.plotting.panels import Panels, can_open_window, height_ratio, plain, window_height
 from dualrate.plotting.survey import Survey
 from dualrate.stream.capture_file import Progress, open_capture
@@ -158,11 +160,13 @@ def _title(name: str, excerpts: list[Excerpt]) -> str:
         return plain(f"{name}: {counted(len(excerpts[0].file.segments), 'segment')}")
     name = name if len(excerpts[0].file.segments) == 1 else f"{name}, segment {segment.number}"
     description = segment.description
-    grid = f"{counted(segment.ticks, 'tick')} at {with_prefix(description.rate_hz, 'Hz')}"
-    spent = (
-        f"{counted(segment.samples, 'sample')} of {grid} ({segment.samples / segment.ticks:.1%}), {description.mode}"
-    )
+    ticks, samples, gaps = segment.ticks, segment.samples, segment.gaps()
+    bitrate = 8 * segment.data_bytes / segment.seconds
+    if segment.overcounts:  # Only the part that is drawn is counted, since that means decoding its frames again.
+        ticks, samples, gaps, bitrate = itemgetter("ticks", "samples", "gaps", "bitrate")(recount(excerpts[0]))
+    grid = f"{counted(ticks, 'tick')} at {with_prefix(description.rate_hz, 'Hz')}"
+    spent = f"{counted(samples, 'sample')} of {grid} ({samples / ticks:.1%}), {description.mode}"
     if description.coding:
-        spent = f"{grid} in {with_prefix(8 * segment.data_bytes / segment.seconds, 'bit/s', 3)}"
+        spent = f"{grid} in {with_prefix(bitrate, 'bit/s', 3)}"
     clipped = f", {count_clipping(segment)}" if excerpts[0].clips else ""
-    return plain(f"{name}: {spent}, {counted(len(segment.gaps()), 'gap')}{clipped}")
+    return plain(f"{name}: {spent}, {counted(len(gaps), 'gap')}{clipped}")
