@@ -90,12 +90,12 @@ def test_a_cut_file_gives_true_values_with_a_warning_or_an_error(files, tmp_path
     assert capfd.readouterr() == ("", "")
 
 
-# SciPy's C code can crash on a variable whose own header is damaged.
-@pytest.mark.parametrize("name", [name for name in WRITERS if name != "a.mat"])
+@every_format
 def test_a_damaged_file_is_read_or_refused(files, tmp_path, capfd, name):
     path = shutil.copytree(files[name].parent, tmp_path / "copy") / name
     content, chance = path.read_bytes(), random.Random(0)
-    for _ in range(int(os.environ.get("DUALRATE_FUZZ_EXAMPLES", "15"))):
+    # Each read of MATLAB's version 5 starts a process.
+    for _ in range(int(os.environ.get("DUALRATE_FUZZ_EXAMPLES", "3" if name == "a.mat" else "15"))):
         damaged = bytearray(content)
         damaged[chance.randrange(min(len(content), chance.choice([300, 10**6])))] = chance.choice(b"\0\xff09-, \n")
         path.write_bytes(damaged)

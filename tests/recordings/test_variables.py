@@ -38,6 +38,15 @@ def test_matlabs_own_file_in_hdf5_with_its_older_header(read_file):
     np.testing.assert_allclose(recording.values, np.arange(9) * np.pi / 4)
 
 
+def test_a_variable_header_that_crashes_scipy_is_an_error(tmp_path, read, capfd):
+    content = bytearray(instruments.matlab(tmp_path / "a.mat", {"x": X.astype(float)}).read_bytes())
+    assert content[176] == 9  # The type of the values, miDOUBLE. The format reserves 8.
+    content[176] = 8
+    with pytest.raises(DualrateError, match=r"cannot be read as MATLAB: it is cut, damaged.*export it again"):
+        read(bytes(content), rate_hz=1)
+    assert capfd.readouterr() == ("", "")
+
+
 LAYOUTS = {
     "a rate with a unit": {"x": X, "SampleRate_kHz": 0.2, "heart_rate": 60},
     "a step": {"x": X, "Tinterval": 0.005, "Length": 600},

@@ -1,9 +1,13 @@
 """MATLAB's files, through SciPy, or through pymatreader for version 7.3, which is HDF5."""
 
+import pickle
+import subprocess
+import sys
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
-from scipy.io.matlab import MatlabOpaque, loadmat, matfile_version
+from scipy.io.matlab import MatlabOpaque, matfile_version
 
 from dualrate_gen.recordings.formats.columns import Place
 from dualrate_gen.recordings.formats.nested import read_nested
@@ -15,13 +19,26 @@ _OBJECT = "an object, such as a table or a timetable"
 
 def read(request: Request) -> Recording:
     with request.path.open("rb") as stream:
-        if matfile_version(stream)[0] < 2:
-            variables = loadmat(stream, simplify_cells=True)
-            unread = dict.fromkeys(_take_objects(variables, ()), _OBJECT)
-        else:
-            variables, unread = _read_hdf5(request)
+        is_hdf5 = matfile_version(stream)[0] >= 2
+    if is_hdf5:
+        variables, unread = _read_hdf5(request)
+    else:
+        variables = _load_in_child(request.path)
+        unread = dict.fromkeys(_take_objects(variables, ()), _OBJECT)
     variables = {name: value for name, value in variables.items() if not name.startswith(("__", "#"))}
     return read_nested(request, "MATLAB", variables, unread)
+
+
+def _load_in_child(path: Path) -> Any:
+    """SciPy's C code can crash on a variable whose header is damaged. In a child process, that only ends the pipe."""
+    # Without -P, the modules beside the script would hide libraries of the same names.
+    command = [sys.executable, "-P", str(Path(__file__).with_name("matlab_child.py")), str(path)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as child:
+        assert child.stdout
+        result = pickle.load(child.stdout)
+    if isinstance(result, Exception):
+        raise result
+    return result
 
 
 def _take_objects(variables: dict[str, Any], place: Place) -> Iterator[Place]:
