@@ -78,3 +78,9 @@ def test_advice_names_the_flags_that_it_replaces(switched):
         if setting.option:
             option = _declare(name)[0].annotation.__metadata__[0]
             assert flag_of(name) in (option.default, *option.param_decls)
+
+
+@pytest.mark.parametrize(("max_error", "bounds"), [(0, [0, 2, 4]), (1, [0, 1, 2, 4])])
+def test_the_table_of_errors_has_each_bound_once(hum, max_error, bounds):
+    findings = design(hum, max_error=max_error, range=(0, 4095))
+    assert sorted(point.peak_error_codes for point in (findings.point, *findings.curve)) == bounds

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dualrate.support.errors import DualrateError
+from dualrate_gen.codecs.subband import codec_of
 from dualrate_gen.designer.coding import flac
 from dualrate_gen.designer.coding.flac import Flac
 from dualrate_gen.designer.coding.trials import Coded, Runner, at_bitrate
@@ -49,12 +50,17 @@ def measure(task: Task, coded: Coded, *, compare: bool) -> Measurement:
 def curve(task: Task, coded: Coded, step: Callable[[], None]) -> list[Measurement]:
     """The same bands at other bit rates, or under other bounds."""
     design, runner, points = coded.plan.design, Runner(task, step), []
-    bound = max(design.max_error or 0, design.code_step)
+    bound, seen = max(design.max_error or 0, design.code_step), {codec_of(coded.plan).layout.bounds_codes}
     for factor in _CURVE_FACTORS:
         with suppress(DualrateError):
             if design.bitrate:
                 other = at_bitrate(runner, coded.plan, rounded(factor * design.bitrate))
             else:
-                other = runner.run(quantise(design.replace(max_error=factor * bound)))
+                plan = quantise(design.replace(max_error=factor * bound))
+                # A bound is rounded down to whole codes, so several may give one design.
+                if (bounds_codes := codec_of(plan).layout.bounds_codes) in seen:
+                    continue
+                seen.add(bounds_codes)
+                other = runner.run(plan)
             points.append(measure(task, other, compare=True))
     return points
