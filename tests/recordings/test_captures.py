@@ -60,6 +60,12 @@ def test_a_segment_is_chosen_or_the_longest_is_named(read):
         read(content, segment=3)
 
 
+def test_the_start_of_a_capture_that_joined_late_is_counted_as_the_option_counts(read):
+    content = PREAMBLE + stream(designs.logger(), start_tick=50_000)
+    start_s = read(content)[0].source.start_s
+    assert np.array_equal(read(content, start_s=start_s + 0.1)[0].codes, CODES[1000:])
+
+
 AXES = [
     {"name": "Ax", "unit": "g", "range": (-1.5, 2.595), "sigma": 0.002},
     {},

@@ -110,6 +110,7 @@ class Request:
         if not samples:
             raise self.error("it holds no samples; record it again, or choose another")
         if self.start_s is None and self.end_s is None:
+            self.first_sample = samples.start
             return samples
         part = ticks_in_span(self.start_s, self.end_s, rate_hz, samples)
         if not part:
