@@ -54,9 +54,9 @@ def find_format(path: Path, start: bytes) -> Format | None:
         return WFDB
     if _is_comtrade(start) or (suffix == ".dat" and _is_comtrade(_start_of(beside(path, f"{path.stem}.cfg")))):
         return COMTRADE
-    if start.startswith(b"MATLAB 7.3"):
+    # Since version 5, a version and a byte order follow 124 bytes of free text. Version 4 starts with a small integer.
+    if start.startswith(b"MATLAB 7.3") or start[124:128] in (b"\0\2IM", b"\2\0MI"):
         return MATLAB_HDF5
-    # Version 5 has a version and a byte order after 124 bytes of free text. Version 4 starts with a small integer.
     if start[124:128] in (b"\0\1IM", b"\1\0MI") or (
         suffix == ".mat" and (b"\0" in start[:4] or b"MATLAB" in start[:6])
     ):
