@@ -1,6 +1,7 @@
 """Signals among other variables: MATLAB, JSON and workbooks."""
 
 import json
+import sys
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -33,9 +34,12 @@ def test_matlabs_own_files(read_file, version):
         read_recording(SAVED_BY_MATLAB / f"testcomplex_{version}.mat")
 
 
-def test_matlabs_own_file_in_hdf5_with_its_older_header(read_file):
-    recording, _ = read_file(SAVED_BY_MATLAB / "testhdf5_7.4_GLNX86.mat", rate_hz=1)
-    np.testing.assert_allclose(recording.values, np.arange(9) * np.pi / 4)
+def test_matlabs_own_file_in_hdf5_with_its_older_header(read_file, monkeypatch):
+    path = SAVED_BY_MATLAB / "testhdf5_7.4_GLNX86.mat"
+    np.testing.assert_allclose(read_file(path, rate_hz=1)[0].values, np.arange(9) * np.pi / 4)
+    monkeypatch.setitem(sys.modules, "pymatreader", None)
+    with pytest.raises(DualrateError, match="needs the extra `formats`"):
+        read_recording(path, rate_hz=1)
 
 
 def test_a_variable_header_that_crashes_scipy_is_an_error(tmp_path, read, capfd):
@@ -96,6 +100,12 @@ def test_json_with_nulls_and_lost_rows(read):
     recording, said = read(json.dumps(rows))
     assert (len(recording.values), recording.values[3], recording.values[10]) == (50, 3, 3)
     assert "1 missing sample" in said and "1 gap" in said
+
+
+def test_a_stated_rate_tells_rounded_times_from_lost_rows_as_in_a_table(read):
+    document = {"time_s": np.round(N / 90, 2), "x": X}
+    for recording, said in (read(as_json(document | {"fs": 90})), read(as_json(document), rate_hz=90)):
+        assert recording.rate_hz == 90 and np.array_equal(recording.values, X) and "taken as rounded" in said
 
 
 @pytest.mark.parametrize("form", ["// From the bench\n{}", "```json\n{}\n```\n"])

@@ -13,7 +13,7 @@ from dualrate_gen.recordings.request import agree, excerpt, find_name, listed
 from dualrate_gen.recordings.tables.grid import Grid
 from dualrate_gen.recordings.tables.header import SURELY_TIME, Label, listed_signals
 from dualrate_gen.recordings.tables.spacing import runs_one_way
-from dualrate_gen.recordings.tables.units import CLOCK_UNITS, seconds_in
+from dualrate_gen.recordings.tables.units import CLOCK_UNITS, epoch_unit, seconds_in
 
 _TIME_WORD = re.compile(
     r"\w*time(?:stamps?|r|s)?|t|ts|stamp|date|epoch|unix|utc|elapsed|clock"
@@ -26,8 +26,6 @@ _COUNTER_WORD = re.compile(
     r"|row|line|scan|record|reading|unnamed"
 )
 _SIGNAL_WORD = re.compile(r"ch|chan|channel|a|ai|adc|analog|v|val|values?|y|signal|data|code|raw|volts?|voltage")
-_EPOCH_S = (9.5e8, 2.5e9)
-"""The years 2000 to 2049."""
 
 
 @dataclass
@@ -59,11 +57,6 @@ def named_time_unit(label: Label) -> float | None:
 
 def is_axis(label: Label) -> bool:
     return bool(SURELY_TIME.fullmatch(label.name) or _X_AXIS.fullmatch(label.name))
-
-
-def epoch_unit(value: float) -> float | None:
-    """Seconds in the unit that makes `value` a present-day Unix time."""
-    return next((unit for unit in (1.0, 1e-3, 1e-6, 1e-9) if _EPOCH_S[0] < value * unit < _EPOCH_S[1]), None)
 
 
 def find_roles(grid: Grid, labels: list[Label]) -> Roles:

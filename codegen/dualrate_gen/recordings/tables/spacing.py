@@ -1,6 +1,6 @@
 """Where each row falls on an even grid, given a clock in any unit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from dualrate.support.arrays import Floats
 from dualrate.support.text import counted
 from dualrate_gen.recordings.long_arrays import blocks
+from dualrate_gen.recordings.request import agree
 
 # This module's tolerances are round numbers. Looser ones repair less, and tighter ones take jitter for lost rows.
 _JITTER = 0.02
@@ -39,6 +40,19 @@ class Spacing:
         """Whether the clock gives the rate, but not each row's time."""
         return self.uneven > 0 and self.places is None
 
+    def rate_hz(self, unit_s: float) -> float:
+        # Ten digits drop the noise of the arithmetic, so that a step of 0.001 gives 1000 exactly.
+        return float(f"{1 / self.step / unit_s:.10g}")
+
+    def given_rate(self, known_hz: float | None, unit_s: float) -> "Spacing":
+        """Times that are rounded to about a step look like lost rows. They are not, if the rows fit a known rate."""
+        if self.places is None or not known_hz:
+            return self
+        mean_step = self.step * self.places[-1] / (len(self.places) - 1)
+        if agree(known_hz, 1 / (mean_step * unit_s), 0.002) and not agree(known_hz, self.rate_hz(unit_s)):
+            return replace(self, step=mean_step, places=None, remedy="they were taken as rounded")
+        return self
+
 
 def find_spacing(times: Floats, wall_unit_s: float | None) -> Spacing | None:
     """None if the clock does not advance. `wall_unit_s` is the unit of a wall clock, which stamps rows on arrival.
@@ -54,16 +68,18 @@ def find_spacing(times: Floats, wall_unit_s: float | None) -> Spacing | None:
     usual = float(np.median(steps))
     rounding = place if (place := _last_place(times)) < 1.001 * usual else 0.0
     is_off = _differ(steps, usual, 0.3 * usual)
-    has_pace = usual > 0 and np.mean(steps == 0) <= 0.01
-    is_steady = has_pace and np.mean(is_off) <= 0.2
-    is_rounded = has_pace and np.mean(_differ(steps, usual, 1.001 * rounding)) <= 0.2
+    advances = usual > 0 and np.mean(steps == 0) <= 0.01
+    is_steady = advances and np.mean(is_off) <= 0.2
+    is_rounded = advances and np.mean(_differ(steps, usual, 1.001 * rounding)) <= 0.2
     # Long steps between steady ones are pauses, however many. Between others, they may be waits for a burst.
     breaks = _breaks(steps, 0 if is_steady or is_rounded else _MAX_WAIT_S / wall_unit_s if wall_unit_s else np.inf)
     if is_steady:
-        spacing = _with_gaps(steps, usual, is_off | _is_other_pace(steps, usual, is_off) if breaks.any() else is_off)
+        spacing = _with_gaps(
+            steps, usual, is_off | _is_at_another_rate(steps, usual, is_off) if breaks.any() else is_off
+        )
         if wall_unit_s or breaks.any() or _follows(times, spacing):
             return spacing
-        del spacing
+        del spacing  # Its places take as much memory as the times.
     step = float(steps.mean(where=~breaks))
     if is_steady and step > (1 + _JITTER) * usual:
         step = float(steps.mean(where=~_is_gap(steps, usual)))
@@ -155,7 +171,7 @@ def _breaks(steps: Floats, max_wait: float) -> Mask:
     return np.asarray((steps < -3 * long_step) | (pauses if is_rare else pauses & (steps > max_wait)))
 
 
-def _is_other_pace(steps: Floats, usual: float, is_off: Mask) -> Mask:
+def _is_at_another_rate(steps: Floats, usual: float, is_off: Mask) -> Mask:
     """A few runs of short or of long steps, if they would bias the rate. Rounding and late stamps make no runs."""
     in_run = np.zeros(len(steps), bool)
     for is_odd in (steps < 0.9 * usual, steps > 1.1 * usual):

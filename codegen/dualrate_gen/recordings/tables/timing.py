@@ -1,7 +1,7 @@
 """A table's rate, and each row's place in time, from its clocks, its counters and its header."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
@@ -10,11 +10,11 @@ from dualrate.support.arrays import Floats
 from dualrate.support.text import counted
 from dualrate_gen.recordings.request import agree, hertz
 from dualrate_gen.recordings.tables.grid import Grid
-from dualrate_gen.recordings.tables.roles import Roles, epoch_unit, named_time_unit, words_of
+from dualrate_gen.recordings.tables.roles import Roles, named_time_unit, words_of
 from dualrate_gen.recordings.tables.spacing import Spacing, counter_spacing, find_spacing, rises_and_falls
 from dualrate_gen.recordings.tables.stamps import DAY_S, stamp_seconds
 from dualrate_gen.recordings.tables.stated_rate import stated_rate
-from dualrate_gen.recordings.tables.units import CLOCK_UNITS, seconds_in
+from dualrate_gen.recordings.tables.units import CLOCK_UNITS, epoch_unit, seconds_in
 
 _SPREADSHEET_DAYS = (36_526, 54_789)
 """The years 2000 to 2049, as spreadsheets count days."""
@@ -48,10 +48,6 @@ class _Clock:
     start: float
     is_reversed: bool
     doubts: list[str]
-
-    def rate_hz(self, unit_s: float) -> float:
-        # Ten digits drop the noise of the arithmetic, so that a step of 0.001 gives 1000 exactly.
-        return float(f"{1 / self.spacing.step / unit_s:.10g}")
 
 
 def find_timing(grid: Grid, roles: Roles, channels: list[int], rows: slice) -> Timing:
@@ -98,12 +94,9 @@ def _timing(grid: Grid, roles: Roles, clock_columns: tuple[int, ...], rows: slic
     if clock.column in roles.guessed:
         _check_guess(clock, grid, roles, stated)
     unit_s = clock.unit_s or (None if request.rate_hz or stated else _assumed_unit(clock, grid, roles))
-    if unit_s and clock.spacing.places is not None and (known_hz := request.rate_hz or (stated and stated[0])):
-        # Times that are rounded to about a step look like lost rows. A rate that fits the rows as they are tells.
-        mean_step = clock.spacing.step * clock.spacing.places[-1] / (len(clock.spacing.places) - 1)
-        if agree(known_hz, 1 / (mean_step * unit_s), 0.002) and not agree(known_hz, clock.rate_hz(unit_s)):
-            clock.spacing = replace(clock.spacing, step=mean_step, places=None, remedy="they were taken as rounded")
-    measured_hz = clock.rate_hz(unit_s) if unit_s else None
+    if unit_s:
+        clock.spacing = clock.spacing.given_rate(request.rate_hz or (stated[0] if stated else None), unit_s)
+    measured_hz = clock.spacing.rate_hz(unit_s) if unit_s else None
     if measured_hz is not None and not 1e-12 < measured_hz < 1e15:
         raise request.error(f"{origin} gives an absurd rate; give --time-column none and --rate")
     if stated and (measured_hz is None or agree(stated[0], measured_hz, 0.1 if clock.spacing.is_rough else 1e-4)):
@@ -130,7 +123,7 @@ def _check_guess(clock: _Clock, grid: Grid, roles: Roles, stated: tuple[float, s
     request, title = grid.request, roles.title(clock.column)
     is_weak = named_time_unit(roles.labels[clock.column]) is not None
     if stated and clock.unit_s and request.rate_hz is None:
-        if is_weak and not agree(stated[0], rate_hz := clock.rate_hz(clock.unit_s), 0.2):
+        if is_weak and not agree(stated[0], rate_hz := clock.spacing.rate_hz(clock.unit_s), 0.2):
             raise request.error(
                 f"{stated[1]} means {hertz(stated[0])}, but {title}, if it is the time, gives {hertz(rate_hz)}; "
                 f"give --time-column {clock.column + 1} or --time-column none"
@@ -167,8 +160,8 @@ def _read_clock(grid: Grid, roles: Roles, column: int, rows: slice) -> _Clock | 
         line = grid.line_of(rows.start + int(np.argmin(np.isfinite(times))))
         doubts.append(f"{title} has no time in {counted(len(times) - int(known), 'row')}, first on line {line:,}")
         times = _completed(times)
-    since_1970 = epoch_unit(float(np.median(times[:: len(times) // _MEDIAN_ROWS + 1])))
-    wall_unit_s = 1.0 if is_stamp else since_1970
+    median = float(np.median(times[:: len(times) // _MEDIAN_ROWS + 1]))
+    wall_unit_s = 1.0 if is_stamp else epoch_unit(median)
     rises, falls = rises_and_falls(times)
     counts_down, is_reversed = falls > 4 * rises, request.rows == "newest-first"
     if counts_down and request.rows is None:
@@ -184,9 +177,8 @@ def _read_clock(grid: Grid, roles: Roles, column: int, rows: slice) -> _Clock | 
     if spacing is None or not spacing.step > 0:
         return None
     stated_unit = seconds_in(request.time_unit or "") or named_time_unit(roles.labels[column])
-    # Nanoseconds since a phone's boot can look like a Unix time, but their steps would then be over an hour long.
-    since_1970 = since_1970 if since_1970 and spacing.step * since_1970 <= 3600 else None
-    return _Clock(column, spacing, 1.0 if is_stamp else stated_unit or since_1970, times[0], is_reversed, doubts)
+    unit_s = 1.0 if is_stamp else stated_unit or epoch_unit(median, spacing.step)
+    return _Clock(column, spacing, unit_s, times[0], is_reversed, doubts)
 
 
 def _is_newest_first(grid: Grid, roles: Roles, column: int, times: Floats, is_wall_clock: bool) -> bool:
@@ -225,9 +217,9 @@ def _stamp_cells(grid: Grid, column: int) -> Iterator[list[str]]:
 
 def _infer_units(clocks: list[_Clock], known_hz: list[float | None]) -> None:
     """A clock without a unit gets the one that makes it agree with another source of the rate."""
-    known_hz = known_hz + [clock.rate_hz(clock.unit_s) for clock in clocks if clock.unit_s]
+    known_hz = known_hz + [clock.spacing.rate_hz(clock.unit_s) for clock in clocks if clock.unit_s]
     for clock, unit_s, rate_hz in product(clocks, CLOCK_UNITS.values(), known_hz):
-        if not clock.unit_s and rate_hz and agree(clock.rate_hz(unit_s), rate_hz, 0.2):
+        if not clock.unit_s and rate_hz and agree(clock.spacing.rate_hz(unit_s), rate_hz, 0.2):
             clock.unit_s = unit_s
 
 
@@ -240,7 +232,7 @@ def _assumed_unit(clock: _Clock, grid: Grid, roles: Roles) -> float:
         return DAY_S
     if clock.spacing.step >= 0.9999 or may_be_days:
         units = {"s": 1.0, "d": DAY_S} if may_be_days else CLOCK_UNITS
-        choices = ", ".join(f"{name} for {hertz(clock.rate_hz(unit_s))}" for name, unit_s in units.items())
+        choices = ", ".join(f"{name} for {hertz(clock.spacing.rate_hz(unit_s))}" for name, unit_s in units.items())
         raise grid.request.error(f"the time in {title} has no unit; give --time-unit ({choices}), or --rate")
     if clock.column in roles.guessed and grid.request.time_unit is None:
         grid.request.warn(f"{title} was taken as the time in seconds; if it is not, give --time-unit or --time-column")

@@ -8,6 +8,8 @@ PREFIXES |= {"k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
 CLOCK_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 """What a clock that states no unit may count in."""
 
+_EPOCH_S = (9.5e8, 2.5e9)
+"""The years 2000 to 2049."""
 _TIME_UNITS = {
     1e-12: "ps picosecond",
     1e-9: "ns nsec nanos nanosecond",
@@ -30,6 +32,13 @@ def seconds_in(unit: str) -> float | None:
     """The length of a unit of time, or None for any other text."""
     word = unit.strip().lower()
     return _SECONDS.get(word) or (_SECONDS.get(word.removesuffix("s")) if len(word) > 2 else None)
+
+
+def epoch_unit(time: float, step: float = 0.0) -> float | None:
+    """Seconds in the unit that makes `time` a present-day Unix time. `step` is the clock's, if that is known."""
+    unit_s = next((each for each in CLOCK_UNITS.values() if _EPOCH_S[0] < time * each < _EPOCH_S[1]), None)
+    # Nanoseconds since a phone's boot can look like a Unix time, but their steps would then be over an hour long.
+    return unit_s if unit_s and step * unit_s <= 3600 else None
 
 
 def is_unit(text: str) -> bool:
