@@ -9,7 +9,8 @@ from typing import Any
 from dualrate.estimators import DEFAULT, check_estimator
 from dualrate.format.scheme import Mode
 from dualrate.support.errors import DualrateError, DualrateWarning, warn
-from dualrate_gen.designer import aims, excerpts
+from dualrate_gen.designer import excerpts
+from dualrate_gen.designer.aims import settle_aim
 from dualrate_gen.designer.channels import ChannelList, Lsb, logger_channels, pick, signed_scale
 from dualrate_gen.designer.evaluation.costs import Costs, find_costs
 from dualrate_gen.designer.evaluation.results import Unseen
@@ -80,33 +81,16 @@ def design(
         board, fixed = board or "library", fixed | signed_scale(lsb, count, fixed)
     if fixed.get("link") == "flash":
         board = flash.flash_of(board or flash.boards_with_flash()[0])[0].name
-    if duration_s is not None:
-        if any(aim is not None for aim in (bitrate, max_error, snr_db)):
-            raise DualrateError("--duration sets the bit rate; leave out --bitrate, --max-error and --snr")
-        bitrate = aims.bitrate_for_duration(duration_s, recordings, fixed)
-    elif fixed.get("link") == "uart" and all(aim is None for aim in (budget, bitrate, max_error, snr_db, stride)):
-        bitrate = aims.bitrate_for_baud(fixed.get("baud"))
-    if bitrate is None and max_error is None and "frame_bytes" in fixed:
-        max_error = aims.lossless_packets(mode, snr_db)
-    is_coded = bitrate is not None or max_error is not None
-    if is_coded:
-        mode = aims.coded_mode(recordings, budget, snr_db, bitrate, max_error, mode, rate_hz)
-        if mode == "lookback" and (stride or "strides" in fixed):
-            raise DualrateError(
-                "with a bit rate or an error bound, --stride needs --budget; add that, or drop --stride"
-            )
-    share = aims.budget_share(
-        recordings, 1 if is_coded and budget is None else budget, None if is_coded else snr_db, rate_hz
-    )
+    aim = settle_aim(recordings, rate_hz, fixed, mode, stride, budget, snr_db, bitrate, max_error, duration_s)
     with _collected_warnings() as messages:
-        limits = None if bitrate in (None, "auto") else aims.parse_bitrate(bitrate or 0), max_error, max_ram_bytes
-        task = Task(mode, share, rates, fixed, stride, max_delay_s, max_cycles, estimator, *limits, adc_noise_codes)
-        if progress and any(excerpts.is_long(recording, recordings, share) for recording in recordings):
+        limits = aim.bitrate, aim.max_error, max_ram_bytes, adc_noise_codes
+        task = Task(aim.mode, aim.budget, rates, fixed, stride, max_delay_s, max_cycles, estimator, *limits)
+        if progress and any(excerpts.is_long(recording, recordings, aim.budget) for recording in recordings):
             progress("Choosing excerpts", 0.0)
         task = complete_task(task, recordings, count, rate_hz, board)
-        if task.triggers and task.budget == 1 and not task.stride and (is_coded or snr_db is None):
+        if task.triggers and task.budget == 1 and not task.stride and (aim.is_coded or snr_db is None):
             raise DualrateError("--triggers names the channels that may raise the rate; add --budget, or drop it")
-        if is_coded:
+        if aim.is_coded:
             findings = for_bytes(task, snr_db, compare, progress)
         elif not recordings:
             plan = task.plan({"mode": "switched", "strides": (stride or 1,)})

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from dualrate.format.description import MAX_STRIDE
 from dualrate.format.scheme import Mode
@@ -21,6 +22,52 @@ _PREFIXES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
 _SECONDS = {"s": 1, "min": 60, "h": 3600, "hour": 3600, "d": 86_400, "day": 86_400}
 # More than the smallest allowance of any design, which covers its header and the frames of the shortest run.
 _MIN_ALLOWANCE_BYTES = 4096
+
+
+class Aim(NamedTuple):
+    mode: Mode
+    budget: float
+    """It is 1 if the search is to find it."""
+    bitrate: float | None
+    max_error: float | None
+    is_coded: bool
+    """Whether the design has the subband codec. It has with `--bitrate auto`, where the two above are None."""
+
+
+def settle_aim(
+    recordings: Sequence[Recording],
+    rate_hz: float,
+    fixed: Settings,
+    mode: Mode,
+    stride: int | None,
+    budget: float | str | None,
+    snr_db: float | None,
+    bitrate: float | str | None,
+    max_error: float | None,
+    duration_s: float | None,
+) -> Aim:
+    """The arguments are those of `design`."""
+    if duration_s is not None:
+        if any(aim is not None for aim in (bitrate, max_error, snr_db)):
+            raise DualrateError("--duration sets the bit rate; leave out --bitrate, --max-error and --snr")
+        bitrate = _bitrate_for_duration(duration_s, recordings, fixed)
+    elif fixed.get("link") == "uart" and all(aim is None for aim in (budget, bitrate, max_error, snr_db, stride)):
+        bitrate = _bitrate_for_baud(fixed.get("baud"))
+    if bitrate is None and max_error is None:
+        if "frame_bytes" not in fixed:
+            return Aim(mode, _budget_share(recordings, budget, snr_db, rate_hz), None, None, is_coded=False)
+        if mode == "lookback" or snr_db is not None:
+            raise DualrateError(
+                "--frame-bytes needs --bitrate or --max-error here; give one, or --budget with --mode switched"
+            )
+        # Only the subband codec can end a frame at a length. With no other aim, it sends each sample whole.
+        max_error = 0.0
+    mode = _coded_mode(recordings, budget, snr_db, bitrate, max_error, mode, rate_hz)
+    if mode == "lookback" and (stride or "strides" in fixed):
+        raise DualrateError("with a bit rate or an error bound, --stride needs --budget; add that, or drop --stride")
+    share = _budget_share(recordings, 1 if budget is None else budget, None, rate_hz)
+    number = None if bitrate is None or bitrate == "auto" else parse_bitrate(bitrate)
+    return Aim(mode, share, number, max_error, is_coded=True)
 
 
 def parse_budget(budget: float | str, rate_hz: float) -> float:
@@ -54,20 +101,20 @@ def parse_bitrate(bitrate: float | str) -> float:
     return number * (8 if match[3] in ("B", "byte", "bytes") else 1)
 
 
-def bitrate_for_baud(baud: int | None) -> float:
+def _bitrate_for_baud(baud: int | None) -> float:
     if baud not in (*UART_BAUDS, None):
         raise DualrateError(f"--baud {baud} does not suit a UART; choose {', '.join(map(str, sorted(UART_BAUDS)))}")
     return round(link.USABLE_SHARE * 8 * (baud or UART_BAUDS[0]) / UART_BITS_PER_BYTE)
 
 
-def bitrate_for_duration(duration_s: float, recordings: Sequence[Recording], fixed: Settings) -> float:
+def _bitrate_for_duration(duration_s: float, recordings: Sequence[Recording], fixed: Settings) -> float:
     """The bit rate that fills the log no sooner than this, even if the allowance is spent too."""
     if fixed.get("link") != "flash":
         raise DualrateError("--duration is the time that a log in flash must last; add --link flash")
     if not 0 < duration_s < math.inf:
         raise DualrateError(f"--duration {duration_s:g} is out of range; give a positive time, such as 8h")
     log_bytes = flash.log_bytes(fixed.get("when_full", "stop"))
-    recorded_s = max((len(each.values) / each.rate_hz for each in recordings), default=GENERAL_S)
+    recorded_s = max((each.seconds for each in recordings), default=GENERAL_S)
     usual = min(ALLOWANCE_SHARE * log_bytes * recorded_s / duration_s, flash.MAX_ALLOWANCE_BYTES)
     if (usable := log_bytes - fixed.get("allowance_bytes", max(usual, _MIN_ALLOWANCE_BYTES))) <= 0:
         raise DualrateError(f"--allowance-bytes leaves nothing of the log's {log_bytes:,} bytes; lower it")
@@ -76,7 +123,7 @@ def bitrate_for_duration(duration_s: float, recordings: Sequence[Recording], fix
     return float(f"{math.floor(bitrate / last_digit) * last_digit:.4g}")
 
 
-def budget_share(
+def _budget_share(
     recordings: Sequence[Recording], budget: float | str | None, snr_db: float | None, rate_hz: float
 ) -> float:
     if budget is not None and snr_db is not None:
@@ -95,16 +142,7 @@ def budget_share(
     return share
 
 
-def lossless_packets(mode: Mode, snr_db: float | None) -> float:
-    """Only the subband codec can end a frame at a length. With no other aim, it sends each sample whole."""
-    if mode == "lookback" or snr_db is not None:
-        raise DualrateError(
-            "--frame-bytes needs --bitrate or --max-error here; give one, or --budget with --mode switched"
-        )
-    return 0.0
-
-
-def coded_mode(
+def _coded_mode(
     recordings: Sequence[Recording],
     budget: float | str | None,
     snr_db: float | None,
@@ -113,7 +151,7 @@ def coded_mode(
     mode: Mode,
     rate_hz: float,
 ) -> Mode:
-    """Refuses aims that contradict each other."""
+    """The mode for a bit rate or an error bound. Refuses aims that contradict each other."""
     slows = budget is not None and parse_budget(budget, rate_hz) < 1
     if bitrate is not None and max_error is not None:
         raise DualrateError(
