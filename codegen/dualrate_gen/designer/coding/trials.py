@@ -22,12 +22,12 @@ from dualrate_gen.planning import quantise
 from dualrate_gen.resources import link
 
 # These were chosen by trial on the recordings of docs/designer.md, designing on one half and running on the other.
-# The marks below which the step grows, as shares of the credit at the start. The first keeps most in hand for a burst
-# that the recording did not have, so a later one must gain this much to be taken.
+# The marks below which the step grows, as shares of the credit at the start. The first keeps the largest reserve
+# for a burst that the recording did not have, so a later one must gain this much to be taken.
 LOW_SHARES, MIN_GAIN_DB = (1.0, 0.5, 0.2), 0.6
 # Below a lower mark than this, a sudden burst uses up the credit before the step has grown enough.
 MIN_LOW_BYTES = 320
-# The marks above which the step shrinks, and the bucket's depth, as shares of the most that the recording saved up.
+# The marks above which the step shrinks, and the bucket's depth, as multiples of the recording's peak credit.
 HIGH_SHARES, DEPTH_MARGIN = (2, 0.7, 0.5, 0.35, 0.2), 8
 # A change of step becomes lasting in this share of the recording.
 SETTLING_SHARE = 0.06
@@ -96,7 +96,7 @@ class Runner:
         return Coded(Outcome(plan, score, selections, tuple(samples), estimates), tuple(sizes), peak, held_ticks)
 
     def share_spent(self, plan: Plan, *, with_clean: bool = False) -> float:
-        """The most that any recording takes of what the bit rate gives it. `simulate` runs the clean codes."""
+        """The largest share of its bytes that any recording spends. `simulate` runs the clean codes."""
         assert plan.design.bitrate
         inputs = {
             id(codes): codes for trace in self.task.traces for codes in (trace.codes, trace.clean)[: 1 + with_clean]

@@ -25,8 +25,9 @@ class Costs:
     bytes_per_second: float
     """With framing. It is measured on the recording, or on full-scale noise if there is no recording."""
     link_bytes_per_second: float | None
+    """The link's capacity. It is None where that is not known."""
     cpu_load: float | None
-    """The share of the CPU that the worst input takes. It is None but for real boards, like the speed of USB."""
+    """The share of the CPU that the worst input takes. Only a real board has one."""
     state_bytes: int
     buffer_bytes: int
     delay_s: float
