@@ -284,7 +284,7 @@ def test_memory_does_not_grow_with_the_capture(tmp_path, monkeypatch):
     for name in (
         "stream.unpacking._BATCH_TICKS",
         "outputs.writers.sigrok._CHUNK_TICKS",
-        "stream.series._BLOCK_BYTES",
+        "stream.extents._BLOCK_BYTES",
         "stream.indexing.MAX_STRETCH_BYTES",
     ):
         monkeypatch.setattr(f"dualrate.{name}", 4096)

@@ -23,7 +23,7 @@ def simulate(
 ) -> None:
     """Run the firmware's bit-exact model over a recording."""
     from dualrate.design.file import load_design
-    from dualrate.stream.series import find_paths
+    from dualrate.stream.paths import find_paths
     from dualrate_gen import simulation
 
     recording = find_paths(recording)

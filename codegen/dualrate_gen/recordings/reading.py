@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dualrate.format.notes import SIGNATURE
 from dualrate.stream.bare_file import is_bare_stream
 from dualrate.stream.lending import DesignSource
-from dualrate.stream.series import Paths, find_paths
+from dualrate.stream.paths import Paths, find_paths
 from dualrate.support.errors import DualrateError
 from dualrate.support.times import Instant
 from dualrate_gen.recordings import audio, npy

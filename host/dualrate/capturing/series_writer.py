@@ -12,7 +12,9 @@ from pathlib import Path
 from dualrate.capturing.splitting import Split
 from dualrate.capturing.writer import CaptureWriter
 from dualrate.format.notes import PREAMBLE, Cut, SeriesFile, Stop, encode_note
-from dualrate.stream.series import Extent, name_of, numbered, series_note
+from dualrate.stream.extents import Extent
+from dualrate.stream.paths import name_of
+from dualrate.stream.series import numbered, series_note
 from dualrate.support.errors import DualrateError, warn
 from dualrate.support.files import STANDARD_OUTPUT, check_writable
 

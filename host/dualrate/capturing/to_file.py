@@ -16,9 +16,9 @@ from dualrate.link import RECONNECT_S, TIMEOUT_S
 from dualrate.outputs.summary import Summary, summarise
 from dualrate.plotting.viewer import live_window
 from dualrate.stream.capture_file import CaptureFile
+from dualrate.stream.extents import Stream
 from dualrate.stream.faults import count_clipping
 from dualrate.stream.lending import DesignSource, find_lender
-from dualrate.stream.series import Stream
 from dualrate.support.errors import DualrateError, warn
 from dualrate.support.files import StrPath, check_writable
 from dualrate.support.text import counted, with_prefix

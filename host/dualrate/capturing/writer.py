@@ -9,7 +9,7 @@ from itertools import count
 from pathlib import Path
 
 from dualrate.format.notes import PREAMBLE
-from dualrate.stream.series import Extent
+from dualrate.stream.extents import Extent
 from dualrate.support.errors import DualrateError, warn
 
 # One block is copied between two reads of the port. Larger blocks finish a rescue sooner, but keep the port waiting.

@@ -35,7 +35,7 @@ def command(
 ) -> None:
     """Say what a capture holds, and what was lost."""
     from dualrate.outputs.summary import info
-    from dualrate.stream.series import name_of
+    from dualrate.stream.paths import name_of
 
     with progress("Reading") as advance:
         summary = info(

@@ -50,7 +50,7 @@ def with_design(design: Path | None) -> str:
 
 def as_typed(captures: Sequence[Path]) -> str:
     """The files for a suggested command: as one pattern, if there is one that matches just these."""
-    from dualrate.stream.series import find_paths
+    from dualrate.stream.paths import find_paths
 
     names = list(map(str, captures))
     pattern = Path(re.sub(r"\d+(?=\D*$)", "*", names[0]))

@@ -48,7 +48,7 @@ def command(
     the detail.
     """
     from dualrate.plotting.still import check_window, plot
-    from dualrate.stream.series import find_paths
+    from dualrate.stream.paths import find_paths
 
     paths = find_paths(captures)
     if output is None and paths[0].exists():

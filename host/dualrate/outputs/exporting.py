@@ -17,8 +17,8 @@ from dualrate.outputs.excerpt import Excerpt, check_same_channels, choose_all, c
 from dualrate.outputs.writers import edf, miniseed, npy, sigrok, tables, wav
 from dualrate.stream.capture_file import Progress, open_capture
 from dualrate.stream.lending import DesignSource
+from dualrate.stream.paths import Paths, find_paths
 from dualrate.stream.segment import Span
-from dualrate.stream.series import Paths, find_paths
 from dualrate.support.arrays import Floats
 from dualrate.support.errors import DualrateError, warn
 from dualrate.support.extras import require

@@ -16,8 +16,8 @@ from dualrate.outputs.excerpt import choose_one
 from dualrate.stream.capture_file import open_capture
 from dualrate.stream.clock import TimeOfDay
 from dualrate.stream.lending import DesignSource
+from dualrate.stream.paths import Paths
 from dualrate.stream.segment import Segment, Span
-from dualrate.stream.series import Paths
 from dualrate.support.arrays import Floats, Ints
 from dualrate.support.times import Instant
 

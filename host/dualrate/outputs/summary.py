@@ -10,8 +10,8 @@ from dualrate.outputs.excerpt import Excerpt, find_excerpts
 from dualrate.stream.capture_file import CaptureFile, Progress, open_capture
 from dualrate.stream.faults import loss_causes
 from dualrate.stream.lending import DesignSource
+from dualrate.stream.paths import Paths
 from dualrate.stream.segment import Segment
-from dualrate.stream.series import Paths
 from dualrate.support.times import Instant
 
 Summary = dict[str, Any]

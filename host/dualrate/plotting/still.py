@@ -19,7 +19,7 @@ from dualrate.plotting.survey import Survey
 from dualrate.stream.capture_file import Progress, open_capture
 from dualrate.stream.faults import count_clipping
 from dualrate.stream.lending import DesignSource
-from dualrate.stream.series import Paths, find_paths
+from dualrate.stream.paths import Paths, find_paths
 from dualrate.support.errors import DualrateError, warn
 from dualrate.support.files import StrPath, check_writable, whole_file
 from dualrate.support.text import counted, with_prefix

@@ -11,11 +11,13 @@ from dualrate.format.envelope import encode_frame
 from dualrate.format.frames import Data
 from dualrate.format.notes import PREAMBLE, NoteKind
 from dualrate.stream.bare_file import warn_of_surroundings
+from dualrate.stream.extents import Stream
 from dualrate.stream.indexing import scan
 from dualrate.stream.lending import DesignSource, find_lender
 from dualrate.stream.overwriting import BareTimeline
+from dualrate.stream.paths import Paths
 from dualrate.stream.segment import Segment
-from dualrate.stream.series import Paths, Stream, open_stream
+from dualrate.stream.series import open_stream
 from dualrate.stream.timeline import Timeline
 from dualrate.support.errors import DualrateError, warn
 from dualrate.support.files import StrPath, whole_file

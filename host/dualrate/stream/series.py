@@ -1,15 +1,10 @@
 """Several files as one stream. The files of a series, which `capture --split` writes, give back the unsplit capture."""
 
-import glob
 import os
-import re
-from bisect import bisect_right
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import accumulate, pairwise
+from itertools import pairwise
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
 
 from dualrate.format.envelope import MalformedError, decode_frame
 from dualrate.format.notes import (
@@ -26,14 +21,11 @@ from dualrate.format.notes import (
     parse_note,
 )
 from dualrate.stream.bare_file import find_stream_end
+from dualrate.stream.extents import Extent, Stream, opened
+from dualrate.stream.paths import Paths, find_paths, name_of, natural_order
 from dualrate.support.errors import DualrateError, warn
-from dualrate.support.files import StrPath
 from dualrate.support.text import counted
 
-Paths = StrPath | Iterable[StrPath]
-"""A file, a pattern such as `run-*.dr`, or several of either."""
-
-_BLOCK_BYTES = 1 << 18
 # More than the notes at either end of a file can take.
 _END_NOTES_BYTES = 128
 
@@ -41,26 +33,6 @@ _END_NOTES_BYTES = 128
 def numbered(output: Path, number: int) -> Path:
     """`run.dr` and 1 give `run-0001.dr`."""
     return output.with_name(f"{output.stem}-{number:04}{output.suffix}")
-
-
-def find_paths(given: Paths) -> list[Path]:
-    """Expand the patterns that no shell has, and leave out a file that was already named."""
-    paths: dict[object, Path] = {}
-    for name in [given] if isinstance(given, str | os.PathLike) else given:
-        path = Path(name)
-        matches = [path]
-        if not os.path.lexists(path) and re.search(r"[*?[]", str(path)):
-            # A folder's own name may hold a bracket.
-            folder = glob.escape(str(path.parent)) if Path(path.parent).is_dir() else str(path.parent)
-            matches = sorted(map(Path, glob.glob(os.path.join(folder, path.name))), key=_natural_order)  # noqa: PTH118, PTH207
-            if not matches:
-                raise DualrateError(f"no file matches {path}; check the pattern, and the folder that you are in")
-        for match in matches:
-            if paths.setdefault(os.path.normcase(os.path.realpath(match)), match) is not match:
-                warn(f"{match} is given more than once, and is read once")
-    if not paths:
-        raise DualrateError("the list of files is empty; give at least one capture")
-    return list(paths.values())
 
 
 def group_by_capture(given: Paths) -> list[list[Path]]:
@@ -90,54 +62,6 @@ def follow_cut(path: Path, cut: Cut) -> tuple[Path, int]:
     return file.path, file.own_at
 
 
-def name_of(paths: Sequence[Path]) -> str:
-    """What a message calls these files."""
-    return str(paths[0]) if len(paths) == 1 else f"{paths[0]} … {paths[-1].name}"
-
-
-class Extent(NamedTuple):
-    """Some bytes of a file, or else the `filler` that stands before that place."""
-
-    path: Path
-    offset: int
-    size: int
-    filler: bytes = b""
-
-
-class Stream:
-    """Extents, one after another. Its offsets count from the first one's start."""
-
-    def __init__(self, extents: Sequence[Extent], has_signature: bool = True) -> None:
-        self._extents, self.has_signature = extents, has_signature
-        self._offsets = [0, *accumulate(each.size for each in extents)]
-        self.size = self._offsets[-1]
-        firsts: dict[Path, int] = {}
-        for extent, offset in zip(extents, self._offsets, strict=False):
-            firsts.setdefault(extent.path, offset)
-        self.paths, self.file_offsets = list(firsts), list(firsts.values())
-        self.name = name_of(self.paths)
-
-    def blocks(self, offset: int = 0) -> Iterator[bytes]:
-        for index in range(bisect_right(self._offsets, offset) - 1, len(self._extents)):
-            path, first, size, filler = self._extents[index]
-            skipped = max(0, offset - self._offsets[index])
-            if filler:
-                yield filler[skipped:]
-                continue
-            with _opened(path) as file:
-                file.seek(first + skipped)
-                while block := file.read(min(_BLOCK_BYTES, first + size - file.tell())):
-                    yield block
-                if file.tell() < first + size:
-                    raise DualrateError(f"{path} became shorter while it was read; try again once nothing writes it")
-
-    def describe_offset(self, offset: int) -> str:
-        """Such as `byte 512`, or with several files `byte 512 of run-0002.dr`."""
-        index = min(bisect_right(self._offsets, offset), len(self._extents)) - 1
-        path, first, *_ = self._extents[index]
-        return f"byte {first + offset - self._offsets[index]}" + (f" of {path}" if self.paths[1:] else "")
-
-
 def open_stream(given: Paths) -> Stream:
     """Captures go in the order of their starts if all have a clock, and otherwise as they were given."""
     files = list(map(_examine, find_paths(given)))
@@ -156,7 +80,7 @@ def open_stream(given: Paths) -> Stream:
     if len(ordered) > 1 and any(isinstance(each[0].first_note, SeriesFile) for each in ordered):
         warn(
             f"these files are of {len(ordered)} different captures, so each has segments of its own: "
-            + ", ".join(name_of(sorted((file.path for file in each), key=_natural_order)) for each in ordered)
+            + ", ".join(name_of(sorted((file.path for file in each), key=natural_order)) for each in ordered)
         )
     extents: list[Extent] = []
     for index, capture in enumerate(ordered):
@@ -215,7 +139,7 @@ def _examine(path: Path) -> _File:
     if not path.is_file():
         problem = "is not an ordinary file" if path.exists() else "does not exist"
         raise DualrateError(f"{path} {problem}; give a file that `dualrate capture` or `dualrate-gen simulate` wrote")
-    with _opened(path) as file:
+    with opened(path) as file:
         size, head = os.fstat(file.fileno()).st_size, file.read(len(PREAMBLE) + _END_NOTES_BYTES)
         file.seek(max(0, size - _END_NOTES_BYTES))
         last_frames = file.read(min(size, _END_NOTES_BYTES)).split(b"\0")[-3:]
@@ -275,17 +199,3 @@ def _warn_of_hole(early: _File, late: _File) -> None:
         warn(f"{counted(missing, 'file')} of the series {verb} missing between {early.path} and {late.path}")
     elif not early.cut:
         warn(f"{early.path} has lost its end, so {late.path} does not go on from it")
-
-
-def _natural_order(path: Path) -> list[int | str]:
-    """`log9` comes before `log10`."""
-    return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"(\d+)", str(path)))]
-
-
-@contextmanager
-def _opened(path: Path) -> Iterator[BinaryIO]:
-    try:
-        with path.open("rb") as file:
-            yield file
-    except OSError as error:
-        raise DualrateError(f"cannot read {path}: {error.strerror or error}; check its permissions") from error
