@@ -1,7 +1,6 @@
 """From the log in a board's flash to a capture file."""
 
 import os
-from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -13,6 +12,7 @@ from dualrate.link.connection import Connection, check_timeout
 from dualrate.link.flash import Flash
 from dualrate.link.ports import only_board
 from dualrate.outputs.summary import info
+from dualrate.stream.capture_file import Progress
 from dualrate.support.errors import DualrateError, warn
 from dualrate.support.files import StrPath, check_writable, whole_file
 from dualrate.support.text import counted, with_prefix
@@ -25,7 +25,7 @@ def download(
     erase: bool = False,
     timeout_s: float = TIMEOUT_S,
     force: bool = False,
-    progress: Callable[[float], None] | None = None,
+    progress: Progress | None = None,
 ) -> dict[str, Any]:
     """Save the log in a Pico's flash as a capture, and return what `info` says of that, with `log_used_share`.
 
@@ -74,7 +74,7 @@ def _warn_of_losses(log: Log) -> None:
     if log.used_share == 1:
         warn("the log is full, so the board stopped logging; it logs again only after a download with --erase")
     if log.damaged_pages:
-        warn(f"the flash has damaged {counted(log.damaged_pages, 'page')}; `dualrate-hil check` tests it")
+        warn(f"the flash has {counted(log.damaged_pages, 'damaged page')}; `dualrate-hil check` tests it")
 
 
 def _erase(flash: Flash, log: Log, output: Path) -> None:

@@ -63,7 +63,8 @@ class Health:
                 troubles["clipped"] = describe_clipping(clipped, "", list(dict.fromkeys(labels)))
         if (final or segment.seconds >= _SETTLING_S) and "stuck" not in self._warned:
             if not (symptom := _stuck_high(segment)):
-                troubles |= {"stuck": message} if (message := _stuck_low(segment)) else {}
+                if message := _stuck_low(segment):
+                    troubles["stuck"] = message
             elif self._recent and self._recent.segment is segment:
                 self._warned.add("stuck")
                 self._loud = symptom, segment.description, self._recent.measure()
@@ -104,16 +105,15 @@ def _troubles(segment: Segment, final: bool) -> Iterator[tuple[str, str]]:
 
 def _can_be_stuck(segment: Segment) -> bool:
     """Whether the board has several rates, and has had the time to use them."""
-    description, ticks = segment.description, sum(segment.ticks_by_stride.values())
+    description, ticks = segment.description, segment.received_ticks
     periods = _MIN_SLOW_PERIODS_ONCE_SETTLED if ticks >= _SETTLING_S * description.rate_hz else _MIN_SLOW_PERIODS
     return len(description.strides) > 1 and ticks >= description.strides[0] * periods
 
 
 def _stuck_high(segment: Segment) -> str | None:
-    by_stride = segment.ticks_by_stride
     if not _can_be_stuck(segment):
         return None
-    if by_stride.get(segment.description.strides[-1], 0) >= _STUCK_TICK_SHARE * sum(by_stride.values()):
+    if segment.ticks_by_stride.get(segment.description.strides[-1], 0) >= _STUCK_TICK_SHARE * segment.received_ticks:
         return "the board sits at its highest rate"
     if segment.limited_frames >= _STUCK_FRAME_SHARE * segment.frames > 2:
         return "only the budget keeps the board from sitting at a high rate"
@@ -142,7 +142,7 @@ def _stuck_low(segment: Segment) -> str | None:
     if not _can_be_stuck(segment):
         return None
     description, by_stride = segment.description, segment.ticks_by_stride
-    slowest, ticks, noise = description.strides[0], sum(by_stride.values()), _describe_noise(description)
+    slowest, ticks, noise = description.strides[0], segment.received_ticks, _describe_noise(description)
     # The slowest rate is spent whatever the input, so only the samples beyond it are compared.
     spend, expected_spend = segment.samples / ticks, description.expected_spend
     extra, expected_extra = spend - 1 / slowest, expected_spend - 1 / slowest

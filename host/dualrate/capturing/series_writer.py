@@ -21,7 +21,7 @@ from dualrate.support.files import STANDARD_OUTPUT, check_writable
 
 def check_series(output: Path, force: bool) -> None:
     """Refuse a name before the port is opened. Any file with a name of the series is in the way, however late."""
-    if output == STANDARD_OUTPUT or not output.name or Path(output).is_dir():
+    if output == STANDARD_OUTPUT or not output.name or output.is_dir():
         check_writable(output, force)
     check_writable(numbered(output, 1), force)
     if not force and (existing := _existing(output)):
@@ -40,11 +40,8 @@ class SeriesWriter:
     """Has a `CaptureWriter` for the open file. The finished files are the user's to move or delete."""
 
     def __init__(self, output: Path, force: bool, header_frame: Callable[[], bytes]) -> None:
-        self._output, self._header_frame, self._origin = (
-            output,
-            header_frame,
-            Path() if output.is_absolute() else Path.cwd(),
-        )
+        self._output, self._header_frame = output, header_frame
+        self._origin = Path() if output.is_absolute() else Path.cwd()
         self._note = SeriesFile(round(time.time() * 1e6), secrets.randbits(32), 1, 0, 0, 0, 1, 0)
         self._writer = CaptureWriter(numbered(output, 1), force, header_frame)
         self._unwritten = encode_note(self._note)

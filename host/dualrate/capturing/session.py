@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from dualrate.capturing.journal import Entry, Journal
 from dualrate.format import commands
 from dualrate.link import RECONNECT_S, TIMEOUT_S, UART_BITS_PER_BYTE
-from dualrate.link.connection import PortLostError, Status, is_pseudo_terminal, open_port
+from dualrate.link.connection import PortLostError, ShowStatus, is_pseudo_terminal, open_port
 from dualrate.link.restarting import Restart
 from dualrate.stream.lending import Lender
 from dualrate.support.errors import DualrateError, warn
@@ -49,7 +49,7 @@ class CaptureOptions:
 class Session:
     """Opens the port at once. `run` then reads it until the capture is done or `stop` is set."""
 
-    def __init__(self, settings: CaptureOptions, stop: threading.Event, status: Status | None = None) -> None:
+    def __init__(self, settings: CaptureOptions, stop: threading.Event, status: ShowStatus | None = None) -> None:
         self._settings, self._stop = settings, stop
         self.connection = open_port(settings.port, settings.baud, settings.timeout_s, stop, status)
         self.journal = Journal(settings.seconds, self.connection.is_virtual, settings.lender)
@@ -105,10 +105,7 @@ class Session:
             return
         self._invalid_bytes += len(data)
         header, now_s = journal.decoder.header, time.monotonic()
-        frame_s = 0.0
-        if header:
-            description = header.description
-            frame_s = (description.max_silence_ticks) / description.rate_hz
+        frame_s = header.description.max_silence_ticks / header.description.rate_hz if header else 0.0
         margin_s = self._settings.timeout_s / 2
         if now_s - max(valid_s, self._asked_s) < 2 * frame_s + margin_s:
             return

@@ -17,7 +17,7 @@ from dualrate.outputs.summary import Summary, summarise
 from dualrate.plotting.viewer import live_window
 from dualrate.stream.capture_file import CaptureFile
 from dualrate.stream.extents import Stream
-from dualrate.stream.faults import count_clipping
+from dualrate.stream.faults import summarise_clipping
 from dualrate.stream.lending import DesignSource, find_lender
 from dualrate.support.errors import DualrateError, warn
 from dualrate.support.files import StrPath, check_writable
@@ -61,8 +61,9 @@ def capture(
                 _stop_on_signal(number, stop, stack)
         session = Session(settings, stop, status)
         stack.enter_context(session.connection)
-        session.journal.prepare_for_files(split_s)
-        writer = (CaptureWriter if split_s is None else SeriesWriter)(output, force, lambda: _header_frame(session))
+        journal, decoder = session.journal, session.journal.decoder
+        journal.prepare_for_files(split_s)
+        writer = (CaptureWriter if split_s is None else SeriesWriter)(output, force, lambda: decoder.header_frame)
         first_path = writer.extents[0].path
         status_due_s, viewer_due = 0.0, live
 
@@ -85,7 +86,7 @@ def capture(
                 writer.split(split, added)
                 written = end
             writer.write(bytes(entry.data[written:]))
-            if viewer_due and not session.journal.done:
+            if viewer_due and not journal.done:
                 viewer_due = False
                 try:
                     stack.enter_context(live_window(first_path))
@@ -100,19 +101,13 @@ def capture(
             raise DualrateError(f"{error}. {writer.location_message}") from error
     if not writer.is_as_asked:
         raise DualrateError(writer.location_message)
-    journal = session.journal
     if not journal.timeline.segments:
         raise DualrateError(
             f"no header arrived, so {first_path} cannot be decoded alone; read it with --design, or capture for longer"
         )
-    decoder = journal.decoder
     wire_bytes = decoder.offset - decoder.note_bytes
     file = CaptureFile(Stream(writer.extents), journal.timeline.segments, wire_bytes, decoder.damaged_bytes)
     return summarise(file)
-
-
-def _header_frame(session: Session) -> bytes:
-    return session.journal.decoder.header_frame
 
 
 def _stop_on_signal(number: int, stop: threading.Event, stack: ExitStack) -> None:
@@ -147,7 +142,7 @@ def _status_line(session: Session, size_bytes: int) -> str:
         f"{segment.budget_used:.0%} of budget",
         with_prefix(size_bytes, "B", 3),
         f"{counted(lost_frames, 'frame')} lost",
-        *([count_clipping(segment)] if segment.clipped else []),
+        *([summarise_clipping(segment)] if segment.clipped else []),
         *([f"segment {segment.number}"] if segment.number > 1 else []),
     ]
     return ", ".join(parts)

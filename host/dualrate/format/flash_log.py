@@ -18,7 +18,7 @@ VERSION = 1
 _MAGIC = b"drL"
 _RECORD = struct.Struct(f"<3sB7IB{PAYLOAD_BYTES}sI")
 _BLANK = b"\xff" * PAGE_BYTES
-_PAGES_A_READ = 128
+_PAGES_PER_READ = 128
 _RUN_MARKER = b"power-up"
 
 ReadFlash = Callable[[int, int], bytes]
@@ -47,7 +47,7 @@ class Log:
     used_share: float
     overwritten_bytes: int
     damaged_pages: int
-    """These fail their CRC. Their bytes are in the stream, where each frame's own CRC judges them."""
+    """These fail their CRC. Their bytes are in the stream, where each frame's own CRC checks them."""
 
 
 def read_log(read: ReadFlash, progress: Callable[[float], None] | None = None) -> Log:
@@ -101,7 +101,7 @@ def _read_pages(read: ReadFlash, record: Record, progress: Callable[[float], Non
     """Each page by its number, up to the first blank one that the record does not cover."""
     pages, first = dict[int, bytes](), record.first
     while first < record.erased:
-        count = min(_PAGES_A_READ, record.erased - first, LOG_PAGES - first % LOG_PAGES)
+        count = min(_PAGES_PER_READ, record.erased - first, LOG_PAGES - first % LOG_PAGES)
         contents = read(LOG_ADDRESS + first % LOG_PAGES * PAGE_BYTES, count)
         for number, offset in enumerate(range(0, len(contents), PAGE_BYTES), first):
             page = contents[offset : offset + PAGE_BYTES]

@@ -1,4 +1,4 @@
-"""Serial ports: finding a board, opening its port, restarting it and measuring its rate."""
+"""Serial ports: finding a board, opening its port, restarting it, measuring its rate and reading its flash."""
 
 # The defaults of --timeout and --reconnect.
 TIMEOUT_S = 10.0

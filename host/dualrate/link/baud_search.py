@@ -24,8 +24,9 @@ _MAX_FRAME_STARTS = 4
 _SETTLING_S = 0.04
 _PAUSE_S = 0.2
 _MIN_FRAME_BYTES = 8
-_MIN_BYTES_TO_JUDGE = 32
-_MAX_BYTES_TO_JUDGE = 4096
+# A trial needs this many bytes to tell text or a stream from stray noise, and keeps at most the second number.
+_MIN_HEARD_BYTES = 32
+_MAX_HEARD_BYTES = 4096
 # A search that hears bytes goes on past its timeout until it has ruled each rate out twice, since bad luck can make
 # the right one look wrong. It takes no more than this many timeouts.
 _MIN_ROUNDS, _MAX_TIMEOUTS = 2, 12
@@ -60,16 +61,16 @@ class Trial:
         self._last_byte_s = now_s
         if not self.heard:
             self._waiting_since_s = now_s
-        self.heard = (self.heard + data)[-_MAX_BYTES_TO_JUDGE:]
+        self.heard = (self.heard + data)[-_MAX_HEARD_BYTES:]
         for index, piece in enumerate(data.split(b"\0")):
             if index:
                 self._false_starts += self._after_zero and len(self._piece_start) < 2
                 self._piece_start, self._after_zero = b"", True
             if len(self._piece_start) < 2:
                 self._piece_start += piece[:2]
-                self._judge_start(now_s)
+                self._classify_start(now_s)
 
-    def _judge_start(self, now_s: float) -> None:
+    def _classify_start(self, now_s: float) -> None:
         """A frame's second byte is its kind, even if a lost packet has damaged the rest."""
         if len(self._piece_start) < 2:
             return
@@ -92,7 +93,7 @@ class Trial:
     @property
     def is_text(self) -> bool:
         printable = sum(byte in b"\t\r\n" or 0x20 <= byte < 0x7F for byte in self.heard)
-        return len(self.heard) >= _MIN_BYTES_TO_JUDGE and printable > 0.9 * len(self.heard)
+        return len(self.heard) >= _MIN_HEARD_BYTES and printable > 0.9 * len(self.heard)
 
     def is_over(self, now_s: float) -> bool:
         if now_s < self.start_s + _ANSWER_S:
@@ -106,8 +107,8 @@ class Trial:
         if self.is_promising:  # Silence says nothing against it.
             return self._last_byte_s - self._waiting_since_s > _PROMISING_PATIENCE * max(self.patience_s, _FRAME_S)
         # A receiver that starts amid bytes may take data bits for start bits until the next pause, at any rate.
-        judged_s = self._last_byte_s if self._began_in_burst else now_s
-        return judged_s - self._waiting_since_s >= self.patience_s
+        until_s = self._last_byte_s if self._began_in_burst else now_s
+        return until_s - self._waiting_since_s >= self.patience_s
 
     def guess_baud(self) -> float:
         """A receiver that is n times too fast sees each bit n times, and so 1/n of the edges.
@@ -167,7 +168,7 @@ class BaudSearch:
             self._bauds.remove(trial.baud)
         elif not self._is_board:
             if trial.heard:
-                self._is_alive |= self._heard_bytes or len(trial.heard) >= _MIN_BYTES_TO_JUDGE
+                self._is_alive |= self._heard_bytes or len(trial.heard) >= _MIN_HEARD_BYTES
                 self._heard_bytes = True
                 self._heard_text |= trial.is_text
             self._guess = trial.guess_baud() if trial.heard else self._guess if self._is_opening else None

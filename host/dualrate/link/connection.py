@@ -31,7 +31,7 @@ _QUIET_S = 1.5
 _STATUS_SPACING_S = 0.2
 _PSEUDO_TERMINAL = re.compile(r"/dev/(pts/|ttys)\d+")
 
-Status = Callable[[str], None]
+ShowStatus = Callable[[str], None]
 """Takes a line that says what is being waited for."""
 
 
@@ -101,7 +101,7 @@ class Connection(AbstractContextManager["Connection"]):
         device = identity.find_again() if identity and identity.port.serial_number else self.device
         return _answered(Connection(device, self.baud, identity), timeout_s, stop)
 
-    def search(self, timeout_s: float, stop: threading.Event | None = None, status: Status | None = None) -> bool:
+    def search(self, timeout_s: float, stop: threading.Event | None = None, status: ShowStatus | None = None) -> bool:
         """Try baud rates until a board is heard. If none is, the port is left at the rate that it had."""
         title, listener = self.listed.board if self.listed else None, Listener()
         # A board with no baud rates is a USB device of its own, which ignores them.
@@ -150,7 +150,7 @@ def open_port(
     baud: int | None = None,
     timeout_s: float = TIMEOUT_S,
     stop: threading.Event | None = None,
-    status: Status | None = None,
+    status: ShowStatus | None = None,
 ) -> Connection:
     """Open a port, by default the only board's, for this program alone. `baud` is tried before the usual rates."""
     if baud is not None and (baud == _REBOOT_BAUD or not 0 < baud <= _MAX_BAUD):
@@ -167,7 +167,7 @@ def open_port(
 
 
 def _answered(
-    connection: Connection, timeout_s: float, stop: threading.Event | None, status: Status | None = None
+    connection: Connection, timeout_s: float, stop: threading.Event | None, status: ShowStatus | None = None
 ) -> Connection:
     """The connection once a board has answered on it. It is closed if none does."""
     try:

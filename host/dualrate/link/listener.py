@@ -27,5 +27,7 @@ class Listener:
                 raise DualrateError(f"cannot read the board: {frame.reason}")
         if self.decoder.header is None and not self.decoder.headless_designs:
             return False
-        self._first_offset = min([*self.decoder.headless_designs.values(), *dict(located)], default=0)
+        self._first_offset = min(
+            [*self.decoder.headless_designs.values(), *(offset for offset, _ in located)], default=0
+        )
         return True

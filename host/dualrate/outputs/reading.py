@@ -115,10 +115,9 @@ def gather(
     end_tick: int,
     pieces: Iterable[Estimated],
     estimated: bool,
-    chosen: Description | None = None,
+    description: Description,
 ) -> Capture:
-    """`chosen` describes the pieces, if they lack some of the segment's channels."""
-    description = chosen or segment.description
+    """`description` is that of the pieces, which may lack some of the segment's channels."""
     estimate = np.full(shape_of(description, end_tick - first_tick), np.nan) if estimated else None
     ticks, strides, codes = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)], [np.zeros(shape_of(description, 0))]
     gaps: list[Span] = []

@@ -73,7 +73,7 @@ def _describe(file: CaptureFile, segment: Segment) -> Summary:
         "end_tick": segment.end_tick,
         **{key: getattr(segment, key) for key in _TOTALS},
         "held_ticks": segment.held_ticks,
-        "bitrate": _bitrate(segment, segment.data_bytes, sum(segment.ticks_by_stride.values())),
+        "bitrate": segment.bitrate,
         "gaps": [list(gap) for gap in segment.gaps()],
         "loss_causes": loss_causes(segment),
         "time_at_rates": _time_at_rates(segment.description.rate_hz, segment.ticks_by_stride),
@@ -137,15 +137,11 @@ def recount(excerpt: Excerpt) -> Summary:
         "frames": frames,
         "limited_frames": limited_frames,
         "held_ticks": held_ticks,
-        "bitrate": _bitrate(segment, data_bytes, wire_ticks),
+        "bitrate": 8 * data_bytes * segment.description.rate_hz / max(1, wire_ticks),
         "gaps": [list(gap) for gap in excerpt.gaps()],
         "loss_causes": loss_causes(segment, (excerpt.first_tick, excerpt.end_tick)),
         "time_at_rates": _time_at_rates(segment.description.rate_hz, ticks_by_stride),
     }
-
-
-def _bitrate(segment: Segment, data_bytes: int, ticks: int) -> float:
-    return 8 * data_bytes * segment.description.rate_hz / max(ticks, 1)
 
 
 def _time_at_rates(rate_hz: float, ticks_by_stride: dict[int, int]) -> list[dict[str, float]]:

@@ -31,7 +31,7 @@ from dualrate.plotting.panels import (
     window_height,
 )
 from dualrate.plotting.survey import Survey
-from dualrate.stream.faults import count_clipping
+from dualrate.stream.faults import summarise_clipping
 from dualrate.stream.segment import Segment
 from dualrate.stream.series import follow_cut
 from dualrate.stream.timeline import Timeline
@@ -131,7 +131,7 @@ class Window:
             f"{segment.budget_used:.0%} of the budget",
             f"{counted(segment.lost_frames, 'frame')} lost",
             *([f"{segment.missed:,} missed"] if segment.missed else []),
-            *([count_clipping(segment)] if segment.clipped else []),
+            *([summarise_clipping(segment)] if segment.clipped else []),
         ]
         self._figure.suptitle(plain(f"{title}: {', '.join(facts)}"), x=0.01, horizontalalignment="left")
         self._figure.canvas.draw_idle()

@@ -17,7 +17,7 @@ from dualrate.outputs.summary import recount
 from dualrate.plotting.panels import Panels, can_open_window, height_ratio, plain, window_height
 from dualrate.plotting.survey import Survey
 from dualrate.stream.capture_file import Progress, open_capture
-from dualrate.stream.faults import count_clipping
+from dualrate.stream.faults import summarise_clipping
 from dualrate.stream.lending import DesignSource
 from dualrate.stream.paths import Paths, find_paths
 from dualrate.support.errors import DualrateError, warn
@@ -168,5 +168,5 @@ def _title(name: str, excerpts: list[Excerpt]) -> str:
     spent = f"{counted(samples, 'sample')} of {grid} ({samples / ticks:.1%}), {description.mode}"
     if description.coding:
         spent = f"{grid} in {with_prefix(bitrate, 'bit/s', 3)}"
-    clipped = f", {count_clipping(segment)}" if excerpts[0].clips else ""
+    clipped = f", {summarise_clipping(segment)}" if excerpts[0].clips else ""
     return plain(f"{name}: {spent}, {counted(len(gaps), 'gap')}{clipped}")

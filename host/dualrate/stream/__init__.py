@@ -1,1 +1,1 @@
-"""From frames to segments and their gaps (`timeline`), and on to samples (`unpacking`)."""
+"""From files to a stream (`series`), its frames to segments and gaps (`timeline`), and on to samples (`unpacking`)."""

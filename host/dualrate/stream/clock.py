@@ -28,7 +28,7 @@ _MIN_SPACING_S = 4.0
 _MAX_DRIFT = 0.05
 _DRIFT_VARIATION = 2e-4
 # Two notes are in real time if the clocks agree on their distance to within this share.
-_PACE_TOLERANCE = 1 / 3
+_REAL_TIME_TOLERANCE = 1 / 3
 
 
 class _Point(NamedTuple):
@@ -98,8 +98,9 @@ class HostClock:
         self._jumps: dict[int, tuple[int, float]] = {}
         """For a window, its largest jump from one note to the next: the earlier note's tick, and the seconds."""
         self._last_tick = self._window_tick = 0
-        self._last_offset_s = self._paced_s = 0.0
-        """The second is the signal that arrived in real time, less that which did not."""
+        self._last_offset_s = 0.0
+        self._real_time_s = 0.0
+        """The length of the signal that arrived in real time, less that of the signal which did not."""
         self._window_notes = 1
 
     def add(self, tick: int, unix_s: float) -> None:
@@ -109,7 +110,7 @@ class HostClock:
         offset_s, kept = unix_s - self._origin_s - tick / self._rate_hz, self._kept
         size_s = abs(jump_s := offset_s - self._last_offset_s)
         weight_s = since_s if since_s < _WINDOW_S else _WINDOW_S
-        self._paced_s += weight_s if size_s <= _PACE_TOLERANCE * since_s else -weight_s
+        self._real_time_s += weight_s if size_s <= _REAL_TIME_TOLERANCE * since_s else -weight_s
         if self._window_notes >= _WINDOW_NOTES and tick - self._window_tick >= _WINDOW_S * self._rate_hz:
             self._window_tick, self._window_notes = tick, 0
             kept.extend((tick, offset_s))
@@ -122,7 +123,7 @@ class HostClock:
 
     def fit(self, ticks: range) -> TimeOfDay | None:
         """For a segment of these ticks. None if it did not arrive in real time, as a served recording need not."""
-        if not self._last_tick or self._paced_s < 0:
+        if not self._last_tick or self._real_time_s < 0:
             return None
         kept = self._spaced_points()
         slopes = (self._slope(early, late) for early, late in zip(kept, kept[2:], strict=False))

@@ -12,7 +12,7 @@ def describe_clipping(clipped: int, where: str = "", labels: Sequence[str] = ())
     return f"the input clips: {conversions}{where} at an end of the ADC's range; lower the gain, or move the bias"
 
 
-def count_clipping(segment: Segment) -> str:
+def summarise_clipping(segment: Segment) -> str:
     """For a title or a status line: `12 clipped`, or `12 clipped in Ax, Az`."""
     labels = printable(", ".join(segment.clipped_labels))
     return f"{segment.clipped:,} clipped" + (f" in {labels}" if labels else "")

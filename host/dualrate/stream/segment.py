@@ -184,6 +184,16 @@ class Segment:
         return self.ticks / self.description.rate_hz
 
     @property
+    def received_ticks(self) -> int:
+        """The wire ticks that the data frames span."""
+        return sum(self.ticks_by_stride.values())
+
+    @property
+    def bitrate(self) -> float:
+        """Of the data frames, in bit/s."""
+        return 8 * self.data_bytes * self.description.rate_hz / max(1, self.received_ticks)
+
+    @property
     def budget_used(self) -> float:
         """Samples so far, over what the budget gives as many ticks. The allowance lets it exceed 1.
 
@@ -191,14 +201,8 @@ class Segment:
         """
         coding = self.description.coding
         if coding and coding.bitrate:
-            return (
-                8
-                * self.data_bytes
-                * self.description.rate_hz
-                / max(1, sum(self.ticks_by_stride.values()))
-                / coding.bitrate
-            )
-        return self.samples / max(1, sum(self.ticks_by_stride.values())) / self.description.budget
+            return self.bitrate / coding.bitrate
+        return self.samples / max(1, self.received_ticks) / self.description.budget
 
     @property
     def overcounts(self) -> bool:

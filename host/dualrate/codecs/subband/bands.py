@@ -1,6 +1,6 @@
 """What the encoder and the decoder must compute alike, in integers: each band's step, prediction and context.
 
-docs/formats.md is the specification. The state of all bands is one array, so that the compiled loops stay fast.
+docs/formats-2.md is the specification. The state of all bands is one array, so that the compiled loops stay fast.
 """
 
 import math
