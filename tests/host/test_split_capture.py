@@ -179,6 +179,13 @@ def test_bare_files_go_on_from_each_other_even_within_a_frame(tmp_path):
     np.testing.assert_array_equal(dualrate.read_capture(tmp_path / "LOG*.TXT", estimator=None).codes, CODES)
 
 
+def test_a_bare_file_after_a_capture_is_read_with_a_warning_that_it_is_not_checked(series, tmp_path):
+    (bare := tmp_path / "LOG.TXT").write_bytes(b"".join(frames_of(PLAN, CODES[:900])))
+    with pytest.warns(DualrateWarning) as caught:
+        assert [part["ticks"] for part in dualrate.info([*series, bare])["segment_list"]] == [6000, 900]
+    assert "LOG.TXT is a bare stream that follows a capture" in str(caught[-1].message)
+
+
 def test_the_commands_take_names_or_a_pattern_and_protect_every_input(command, series, tmp_path):
     names = [path.name for path in series]
     assert command("export", *names, "-o", "names.csv").status == 0

@@ -88,6 +88,10 @@ def open_stream(given: Paths) -> Stream:
         # Bare streams are joined as they are, since a card logger may start its next file within a frame.
         if index and ordered[index - 1][0].has_signature and not first.has_signature:
             extents.append(Extent(first.path, 0, len(PREAMBLE), PREAMBLE))
+            warn(
+                f"{first.path} is a bare stream that follows a capture, so it is not checked for the remainder of an "
+                "older file; give the bare streams first"
+            )
         if isinstance(first.first_note, SeriesFile):
             extents += _join_series(capture)
         else:
