@@ -17,7 +17,9 @@ import pytest
 import serial
 
 from dualrate.format import commands
-from support import platformio
+from dualrate.format.envelope import Kind
+from support import designs, platformio
+from support.pico import Firmware
 
 INFO = "UF2 Bootloader v3.0\nModel: Raspberry Pi RP2\nBoard-ID: RPI-RP2\n"
 PICO_2_INFO = "UF2 Bootloader v1.0\nModel: Raspberry Pi RP2350\nBoard-ID: RP2350\n"
@@ -55,14 +57,22 @@ def flashed(drive):
 
 
 @pytest.fixture
-def computer(switcher, tmp_path, monkeypatch):
+def firmware(request, tmp_path):
+    """For USB, unless the test names another link."""
+    if not hasattr(request, "param"):
+        return request.getfixturevalue("switcher")
+    return Firmware.build(designs.logger("pico", rate_hz=1000, link=request.param), tmp_path / "node")
+
+
+@pytest.fixture
+def computer(firmware, tmp_path, monkeypatch):
     """The upload script on a Linux whose drives and serial ports are ours."""
-    specification = importlib.util.spec_from_file_location("upload", switcher.folder / "scripts" / "upload.py")
+    specification = importlib.util.spec_from_file_location("upload", firmware.folder / "scripts" / "upload.py")
     script = importlib.util.module_from_spec(specification)
     specification.loader.exec_module(script)
-    ports, mounts, firmware = [], tmp_path / "mounts", tmp_path / "firmware.bin"
+    ports, mounts, image = [], tmp_path / "mounts", tmp_path / "firmware.bin"
     mounts.write_text("proc /proc proc rw 0 0\n", encoding="utf-8")
-    firmware.write_bytes(IMAGE)
+    image.write_bytes(IMAGE)
     script.sys = SimpleNamespace(platform="linux", stderr=script.sys.stderr)
     script.LINUX_MOUNTS, script.LINUX_DEVICE, script.MACOS_VOLUMES = mounts, tmp_path / "device", tmp_path
     script.LINUX_PICO_2_DEVICE = tmp_path / "pico 2 device"
@@ -79,7 +89,7 @@ def computer(switcher, tmp_path, monkeypatch):
         return drive
 
     def upload(named=""):
-        return script.main(str(firmware), str(named)), errors[-1]
+        return script.main(str(image), str(named)), errors[-1]
 
     return SimpleNamespace(script=script, ports=ports, mount=mount, upload=upload)
 
@@ -138,13 +148,29 @@ def test_where_ports_have_no_product_string_the_firmware_itself_is_asked(compute
     assert lines.opened[-1] == ("COM4", 1200)
 
 
+@pytest.mark.parametrize("firmware", ["uart"], indirect=True)
+def test_a_pico_that_streams_on_its_uart_is_recognised_and_its_usb_port_is_not_offered(computer, lines, firmware):
+    computer.script.comports = Mock(side_effect=[[listed("COM4", None)]] * 2 + [[], [listed("COM4", None)]])
+    computer.script.ANSWER_WAIT_S = computer.script.PORT_WAIT_S = 30
+    with firmware.running() as pico:
+
+        def read(size):
+            assert pico.time_s < 2, "the board did not answer"
+            return pico.run(0.01)
+
+        lines.devices["COM4"] = mock_line(read, pico.write)
+        status, message = computer.upload()
+    assert status == 0 and lines.opened[-1] == ("COM4", 1200)
+    assert "radio or serial adapter" in message and "COM4" not in message
+
+
 def test_a_board_of_the_first_release_is_recognised_by_its_answer(computer, lines):
     stream = io.BytesIO((Path(__file__).parents[1] / "release/data/version_1/switched.bin").read_bytes())
     computer.ports.append(listed("COM4", None))
     computer.script.ANSWER_WAIT_S = 30
     lines.devices["COM4"] = line = mock_line(lambda size: stream.read(7))
     assert computer.upload()[0] == 0
-    line.write.assert_called_once_with(commands.describe())
+    line.write.assert_called_once_with(commands.describe() + commands.for_flash(Kind.READ_FLASH, 0, 1))
 
 
 @pytest.mark.parametrize("answer", [b"", b"ok\r\n", commands.describe(), b"\0\x09\x01\x01no crc\0", bytes(9)])

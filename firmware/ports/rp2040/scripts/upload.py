@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import errno
 import os
+import re
 import shutil
 import string
 import struct
@@ -42,9 +43,14 @@ HARMLESS_BAUD = 115_200
 
 # The `describe` command, which every release of the firmware answers with a header frame.
 DESCRIBE = bytes.fromhex("00 07 20 01 cb 06 5a a3 00")
-HEADER_KIND = b"\x01"
+# The command to read the first page of flash. A board that streams on its UART answers only this one over USB.
+READ_PAGE = bytes.fromhex("00 03 30 01 01 01 01 02 01 01 01 05 68 99 be 24 00")
+# A header, and a page of flash.
+ANSWER_KINDS = (b"\x01", b"\x10")
 CRC_BYTES = 4
-MAX_HEADER_BYTES = 1024
+MAX_ANSWER_BYTES = 1024
+
+CONFIG = Path(__file__).resolve().parents[1] / "src" / "config.h"
 
 LINUX_MOUNTS = Path("/proc/mounts")
 LINUX_DEVICE = Path("/dev/disk/by-label", DRIVE_LABEL)
@@ -114,15 +120,15 @@ def may_be_ours(port: ListPortInfo) -> bool:
     return port.pid == PRODUCT_ID and (port.product is None or port.product.startswith(PRODUCT))
 
 
-def is_header(encoded: bytes) -> bool:
-    """Whether the bytes between two zeros are a COBS-encoded header frame with the right CRC."""
+def is_answer(encoded: bytes) -> bool:
+    """Whether the bytes between two zeros are a COBS-encoded frame of ANSWER_KINDS, with the right CRC."""
     frame = b""
     while encoded:
         code = encoded[0]
         frame, encoded = frame + encoded[1:code], encoded[code:]
         frame += b"\0" if encoded and code < 0xFF else b""
     content, crc = frame[:-CRC_BYTES], frame[-CRC_BYTES:]
-    return content.startswith(HEADER_KIND) and zlib.crc32(content) == int.from_bytes(crc, "little")
+    return content.startswith(ANSWER_KINDS) and zlib.crc32(content) == int.from_bytes(crc, "little")
 
 
 def refuse_if_unopened(port: str, error: Exception) -> None:
@@ -132,14 +138,14 @@ def refuse_if_unopened(port: str, error: Exception) -> None:
         raise UploadError(f"{error}; close any program that uses it, or {HOLD_BOOTSEL}") from error
 
 
-def answers_with_a_header(port: str) -> bool:
+def answers_as_ours(port: str) -> bool:
     deadline, tail = time.monotonic() + ANSWER_WAIT_S, b""
     try:
         with serial.Serial(port, HARMLESS_BAUD, timeout=POLL_S, write_timeout=ANSWER_WAIT_S) as line:
-            line.write(DESCRIBE)
+            line.write(DESCRIBE + READ_PAGE)
             while time.monotonic() < deadline:
-                *frames, tail = (tail[-MAX_HEADER_BYTES:] + line.read(4096)).split(b"\0")
-                if any(is_header(frame) for frame in frames if frame[1:2] == HEADER_KIND):
+                *frames, tail = (tail[-MAX_ANSWER_BYTES:] + line.read(4096)).split(b"\0")
+                if any(is_answer(frame) for frame in frames if frame[1:2] in ANSWER_KINDS):
                     return True
     except OSError as error:
         refuse_if_unopened(port, error)
@@ -155,7 +161,7 @@ def only_one(found: list[str]) -> str:
 def find_our_port() -> str:
     """The port of the one board that says that it runs dualrate."""
     ports = raspberry_pi_ports()
-    ours = [port.device for port in ports if may_be_ours(port) and (port.product or answers_with_a_header(port.device))]
+    ours = [port.device for port in ports if may_be_ours(port) and (port.product or answers_as_ours(port.device))]
     if ours:
         return only_one(ours)
     if others := [port.device for port in ports if port.pid != PICO_2_PRODUCT_ID]:
@@ -254,6 +260,7 @@ def wait_for_port(known: list[str]) -> str | None:
 def main(firmware: str, named: str = "") -> int:
     try:
         uf2 = to_uf2(Path(firmware).read_bytes())
+        streams_on_uart = re.search(rb"#define LINK_UART +1", CONFIG.read_bytes()) is not None
         # On Windows, the backslash of E:\ turns the command's closing quote into part of the name.
         drive = choose_drive(named.rstrip('"'))
         known = [port.device for port in raspberry_pi_ports()]
@@ -263,7 +270,9 @@ def main(firmware: str, named: str = "") -> int:
         return 1
     print(f"Copied the firmware to {drive}")
     port = wait_for_port(known)
-    if port:
+    if port and streams_on_uart:
+        print("The Pico is running. Next: dualrate capture PORT -o run.dr, with your radio or serial adapter's PORT")
+    elif port:
         print(f"The Pico is running. Next: dualrate capture {port} -o run.dr")
     else:
         print("warning: no serial port has appeared yet; try `dualrate ports`, and see README.md", file=sys.stderr)
