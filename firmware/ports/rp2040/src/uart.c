@@ -5,6 +5,7 @@
 #include "chip.h"
 #include "config.h"
 #include "port.h"
+#include "rx_ring.h"
 
 #if LINK_UART
 
@@ -12,9 +13,8 @@
 #define RX_PIN 1u
 
 /* Enough to keep the line busy while the main loop encodes a frame. More would delay the answer to a restart, which
- * waits behind these bytes. Both sizes are powers of two. */
+ * waits behind these bytes. It is a power of two. */
 #define OUT_BYTES (BAUD <= 19200u ? 128u : BAUD <= 115200u ? 1024u : 4096u)
-#define IN_BYTES 512u
 
 /* A bit takes 16 clocks of the divider, which counts in 64ths. */
 #define DIVIDER_Q6 ((4u * CPU_HZ + BAUD / 2u) / BAUD)
@@ -25,8 +25,8 @@ _Static_assert(DIVIDER_Q6 >> 6 >= 1u && DIVIDER_Q6 >> 6 < 0xFFFFu, "the divider 
 /* The counts wrap, and each has one writer. */
 static uint8_t out[OUT_BYTES];
 static volatile uint32_t out_filled, out_sent;
-static volatile uint8_t in[IN_BYTES];
-static volatile uint32_t in_filled, in_taken;
+
+static rx_ring in;
 
 void uart_start(void)
 {
@@ -62,13 +62,7 @@ void uart_handler(void)
 
     /* Emptying the FIFO ends both RX interrupts. A byte's error flags are dropped: the command's CRC finds those. */
     while (!(UART0_UARTFR & UART0_UARTFR_RXFE)) {
-        const uint8_t byte = (uint8_t)UART0_UARTDR;
-        const uint32_t filled = in_filled;
-
-        if (filled - in_taken < IN_BYTES) {
-            in[filled % IN_BYTES] = byte;
-            in_filled = filled + 1u;
-        }
+        rx_ring_put(&in, (uint8_t)UART0_UARTDR);
     }
 
     const uint32_t end = out_filled;
@@ -80,17 +74,7 @@ void uart_handler(void)
     out_sent = sent;
 }
 
-bool uart_receive(uint8_t *byte)
-{
-    const uint32_t taken = in_taken;
-
-    if (taken == in_filled) {
-        return false;
-    }
-    *byte = in[taken % IN_BYTES];
-    in_taken = taken + 1u;
-    return true;
-}
+bool uart_receive(uint8_t *byte) { return rx_ring_take(&in, byte); }
 
 /* The ring is refilled a quarter at a time, which costs far less than after each interrupt. */
 static uint32_t out_room(void)
@@ -115,6 +99,6 @@ void uart_send(void)
     }
 }
 
-bool uart_idle(void) { return in_taken == in_filled && !(out_room() > 0 ? dr_unsent(&engine) : can_encode_frame()); }
+bool uart_idle(void) { return rx_ring_is_empty(&in) && !(out_room() > 0 ? dr_unsent(&engine) : can_encode_frame()); }
 
 #endif

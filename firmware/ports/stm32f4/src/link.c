@@ -1,11 +1,12 @@
 /* A USART, to the ST-LINK or to the headers. It has no flow control, so the board cannot see
  * the host stall. Bytes go out by DMA from a ring, and come in by interrupt to another. */
+#include "engine/dr_internal.h"
+#include "rx_ring.h"
 #include "usart.h"
 
 /* Enough to keep the line busy while the main loop encodes a frame. More would delay the answer to a restart, which
- * waits behind these bytes. Both sizes are powers of two. */
+ * waits behind these bytes. It is a power of two. */
 #define OUT_BYTES (BAUD <= 19200u ? 128u : BAUD > 460800u || DR_CHANNELS > 1u ? 2048u : 512u)
-#define IN_BYTES 512u
 
 /* A transfer takes a part of the ring, so that the main loop can refill the rest meanwhile. */
 #define MAX_TRANSFER_BYTES (OUT_BYTES / 4u)
@@ -26,10 +27,8 @@ _Static_assert(BIT_CYCLES >= 16u && BIT_CYCLES <= 0xFFFFu, "BRR cannot hold this
 /* The counts wrap, and each has one writer. */
 static uint8_t out[OUT_BYTES];
 static volatile uint32_t out_filled, out_started, out_sent;
-static volatile uint8_t in[IN_BYTES];
-static volatile uint32_t in_filled, in_taken;
 
-static uint32_t least(uint32_t a, uint32_t b) { return a < b ? a : b; }
+static rx_ring in;
 
 void link_set_up(void)
 {
@@ -51,25 +50,13 @@ void link_receive_handler(void)
 {
     const uint32_t status = USART(SR);
     const uint8_t byte = (uint8_t)USART(DR);
-    const uint32_t filled = in_filled;
 
-    if ((status & USART(SR_RXNE)) && filled - in_taken < IN_BYTES) {
-        in[filled % IN_BYTES] = byte;
-        in_filled = filled + 1u;
+    if (status & USART(SR_RXNE)) {
+        rx_ring_put(&in, byte);
     }
 }
 
-bool link_receive(uint8_t *byte)
-{
-    const uint32_t taken = in_taken;
-
-    if (taken == in_filled) {
-        return false;
-    }
-    *byte = in[taken % IN_BYTES];
-    in_taken = taken + 1u;
-    return true;
-}
+bool link_receive(uint8_t *byte) { return rx_ring_take(&in, byte); }
 
 /* Runs when a transfer has ended, and when link_send finds none under way. */
 void link_send_handler(void)
@@ -81,7 +68,7 @@ void link_send_handler(void)
 
     const uint32_t sent = out_started;
     const uint32_t start = sent % OUT_BYTES;
-    const uint32_t count = least(least(out_filled - sent, OUT_BYTES - start), MAX_TRANSFER_BYTES);
+    const uint32_t count = dr_min(dr_min(out_filled - sent, OUT_BYTES - start), MAX_TRANSFER_BYTES);
 
     out_sent = sent;
     if (count > 0) {
@@ -97,7 +84,7 @@ static uint32_t out_room(void) { return OUT_BYTES - (out_filled - out_sent); }
 void link_send(void)
 {
     const uint32_t start = out_filled % OUT_BYTES;
-    const uint32_t count = (uint32_t)dr_read(&engine, &out[start], least(out_room(), OUT_BYTES - start));
+    const uint32_t count = (uint32_t)dr_read(&engine, &out[start], dr_min(out_room(), OUT_BYTES - start));
 
     if (count > 0) {
         data_barrier();
@@ -108,6 +95,6 @@ void link_send(void)
     }
 }
 
-bool link_idle(void) { return in_taken == in_filled && !(out_room() > 0 ? dr_unsent(&engine) : can_encode_frame()); }
+bool link_idle(void) { return rx_ring_is_empty(&in) && !(out_room() > 0 ? dr_unsent(&engine) : can_encode_frame()); }
 
 bool link_stopped(void) { return false; }
