@@ -53,7 +53,7 @@ def spans_of(frames):
 
 
 def altered(plan, frame, change):
-    """A frame with a sound CRC, whose body `change` has rewritten."""
+    """A frame with a valid CRC, whose body `change` has rewritten."""
     design_id = 0 if frame[1] == Kind.HEADER else plan.design_id
     kind, body = decode_frame(frame[:-1], design_id)
     return encode_frame(kind, change(body), design_id)

@@ -1,7 +1,7 @@
 #include "dr_link.h"
 
 /* A host that never pauses must not keep the stream, or your main loop, waiting. */
-#define MAX_BYTES_A_POLL 256u
+#define MAX_BYTES_PER_POLL 256u
 
 void dr_link_start(dr_link *link, dr_engine *engine, const dr_link_hooks *hooks)
 {
@@ -12,7 +12,7 @@ void dr_link_start(dr_link *link, dr_engine *engine, const dr_link_hooks *hooks)
 
 static void serve_host(dr_link *link)
 {
-    for (unsigned taken = 0; taken < MAX_BYTES_A_POLL; taken++) {
+    for (unsigned taken = 0; taken < MAX_BYTES_PER_POLL; taken++) {
         const int byte = link->hooks->receive();
         if (byte < 0) {
             return;

@@ -1,4 +1,5 @@
-/* Connects the engine to the design's link. Whichever that is, USB carries the commands for the flash. */
+/* Connects the engine to the design's link: USB, the UART, or the log until a computer answers and USB after that.
+ * Whichever it is, USB carries the commands for the flash. A reply to one goes ahead of the stream. */
 #include "config.h"
 #include "log.h"
 #include "log_commands.h"
@@ -11,6 +12,7 @@ static bool is_logging(void) { return LINK_FLASH && !logger_has_handed_over(); }
 
 static bool streams_over_usb(void) { return !LINK_UART && !is_logging() && !log_commands_replying; }
 
+/* Both parsers get each byte from USB, and ignore the other's commands. With a UART, the engine listens only there. */
 bool link_receive(uint8_t *byte)
 {
     const bool from_usb = !is_logging() && usb_receive(byte);
@@ -29,7 +31,7 @@ __attribute__((noinline)) static void send_otherwise(void)
     if (LINK_UART) {
         uart_send();
     } else {
-        dr_read(&engine, &none, 0);
+        dr_read(&engine, &none, 0); /* the engine must encode even while nothing takes its bytes */
     }
     usb_send(log_commands_read);
 }

@@ -9,7 +9,7 @@
 #define QUEUE_PACKETS 64u
 
 /* Packets that the main loop makes before it looks at anything else. */
-#define PACKETS_A_PASS 8u
+#define PACKETS_PER_PASS 8u
 
 typedef struct {
     uint32_t words[PACKET_BYTES / 4u];
@@ -82,7 +82,7 @@ static inline bool fill_packet(byte_source read)
 /* Sends what `read` gives, as far as there is room. */
 static inline void usb_send(byte_source read)
 {
-    for (uint32_t packets = 0; packets < PACKETS_A_PASS && usb_has_room() && fill_packet(read); packets++) {
+    for (uint32_t packets = 0; packets < PACKETS_PER_PASS && usb_has_room() && fill_packet(read); packets++) {
     }
 }
 
