@@ -102,6 +102,22 @@ def test_json_with_nulls_and_lost_rows(read):
     assert "1 missing sample" in said and "1 gap" in said
 
 
+@pytest.mark.parametrize("dated", [False, True])
+def test_records_that_come_newest_first_are_turned_round(read, dated):
+    times = [f"2025-06-01T14:30:{n:02}Z" if dated else 1_750_000_000 + n for n in range(50)]
+    records = [{"ts": time, "x": n * n % 7} for n, time in enumerate(times)][::-1]
+    values = [record["x"] for record in records]
+    recording, said = read(json.dumps(records))
+    assert (recording.values.tolist(), recording.rate_hz) == (values[::-1], 1) and "backwards" in said
+    recording, said = read(json.dumps(records), rows="oldest-first", time_unit="s")
+    assert (recording.values.tolist(), recording.rate_hz, said) == (values, 1, "")
+
+
+def test_a_clock_that_counts_down_beside_an_index_stops_the_reader(read):
+    with pytest.raises(DualrateError, match="--rows oldest-first or newest-first"):
+        read(as_json({"index": N, "time_s": N[::-1] / 100, "x": X}))
+
+
 def test_a_stated_rate_tells_rounded_times_from_lost_rows_as_in_a_table(read):
     document = {"time_s": np.round(N / 90, 2), "x": X}
     for recording, said in (read(as_json(document | {"fs": 90})), read(as_json(document), rate_hz=90)):

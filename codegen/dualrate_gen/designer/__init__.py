@@ -87,7 +87,7 @@ def design(
         task = Task(aim.mode, aim.budget, rates, fixed, stride, max_delay_s, max_cycles, estimator, *limits)
         if progress and any(excerpts.is_long(recording, recordings, aim.budget) for recording in recordings):
             progress("Choosing excerpts", 0.0)
-        task = complete_task(task, recordings, count, rate_hz, board)
+        task = complete_task(task, recordings, count, rate_hz, board, aim.is_coded)
         if task.triggers and task.budget == 1 and not task.stride and (aim.is_coded or snr_db is None):
             raise DualrateError("--triggers names the channels that may raise the rate; add --budget, or drop it")
         if aim.is_coded:

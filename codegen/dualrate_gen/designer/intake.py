@@ -40,11 +40,11 @@ _NOISE_SEED = 0x5D0A_17C3_9E41
 
 
 def complete_task(
-    task: Task, recordings: Sequence[Recording], count: int, rate_hz: float, board_name: str | None
+    task: Task, recordings: Sequence[Recording], count: int, rate_hz: float, board_name: str | None, is_coded: bool
 ) -> Task:
     """Check the task, and add its traces and the settings that follow from the recordings and the board.
 
-    `count` is the number of channels.
+    `count` is the number of channels. `is_coded` is `Task.counts_bytes`, even before a bit rate is found.
     """
     mode, budget, fixed, max_delay_s = task.mode, task.budget, task.fixed, task.max_delay_s
     board = load_board(board_name or _board_of(recordings))
@@ -69,7 +69,7 @@ def complete_task(
     fixed = {name: value for name, value in fixed.items() if name not in (*Channel.model_fields, "triggers")}
     if count > _MAX_CHANNELS_IN_FULL_FRAMES:
         given["frame_values"] = Design.model_fields["frame_values"].default // 2
-    if task.limits_loss and task.counts_bytes:
+    if task.limits_loss and is_coded:
         usual = given.get("frame_values", Design.model_fields["frame_values"].default)
         given["frame_values"] = min(max(int(rate_hz * _FLASH_QUEUE_S), _MIN_FLASH_QUEUE_TICKS), usual)
     if isinstance(board, Hardware) and task.adc_noise_codes != 0:

@@ -105,6 +105,6 @@ def _check_options(request: Request, taken: tuple[str, ...]) -> None:
         raise request.error("only a capture or a COMTRADE record has segments; leave out --segment")
     if request.group not in (None, 1, "1") and "--group" not in taken:
         raise request.error("only a workbook, or a MATLAB, JSON or TDMS file has groups; leave out --group")
-    given = zip(TABLE, (request.time_column, request.time_unit, request.decimal, request.rows), strict=True)
+    given = zip(TABLE, (request.time_column, request.time_unit, request.rows, request.decimal), strict=True)
     if idle := [option for option, value in given if value is not None and option not in taken]:
         request.warn(f"it is not a table of text, so {' and '.join(idle)} {'do' if idle[1:] else 'does'} nothing")

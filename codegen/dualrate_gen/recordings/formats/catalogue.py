@@ -30,8 +30,8 @@ class Format:
     """Which it takes of the options that only some formats do."""
 
 
-_TIMES = ("--time-column", "--time-unit")
-TABLE = (*_TIMES, "--decimal", "--rows")
+_TIMES = ("--time-column", "--time-unit", "--rows")
+TABLE = (*_TIMES, "--decimal")
 """The options that a table of text takes."""
 COMTRADE = Format("COMTRADE", "comtrade", "comtrade", ("--segment",))
 EDF = Format("EDF", "edf", "edfio")

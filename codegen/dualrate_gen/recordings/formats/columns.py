@@ -52,6 +52,9 @@ def read_columns(
 ) -> Recording:
     check_options(request)
     clocks = _clocks(request, columns)
+    if _is_newest_first(request, columns, clocks):
+        columns = [replace(each, values=each.values[:][::-1]) for each in columns]
+        clocks = _clocks(request, columns)
     channels = [each for each in columns if not any(each is clock for clock in clocks) and not _has_dates(each)]
     channels = [each for each in channels if not _is_index(request, each)] or channels
     digital = {at for at, each in enumerate(channels) if each.values[:1].dtype.kind == "b"}
@@ -66,6 +69,25 @@ def read_columns(
             request.warn(f"{excerpt(clocks[0].name)} is not as long as {excerpt(column.name)}, so it is not its time")
         signals.append(replace(signal, origin=signal.origin or "the file"))
     return read_chosen(request, kind, signals)
+
+
+def _is_newest_first(request: Request, columns: Sequence[Column], clocks: Sequence[Column]) -> bool:
+    if request.rows == "wrapped":
+        raise request.error("only a table's lines can be wrapped; leave out --rows")
+    if request.rows or not clocks or any(_direction(clock) >= 0 for clock in clocks):
+        return request.rows == "newest-first"
+    title = excerpt(clocks[0].name)
+    if not _has_dates(clocks[0]) and any(_has_index_name(each) and _direction(each) > 0 for each in columns):
+        raise request.error(f"{title} counts down while an index counts up; give --rows oldest-first or newest-first")
+    request.warn(f"{title} runs backwards, so the samples were read last to first; if not, give --rows oldest-first")
+    return True
+
+
+def _direction(column: Column) -> int:
+    """1 if its first values nearly always rise, -1 if they fall, and otherwise 0."""
+    steps = _first_steps(column)
+    rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+    return int(rises > 10 * falls) - int(falls > 10 * rises)
 
 
 def _nearness(clock: Column, column: Column) -> tuple[int, int]:
@@ -110,8 +132,7 @@ def _is_named_clock(column: Column) -> bool:
     words = words_of(column.name.rpartition(".")[2])
     if not any(_TIME_WORD.fullmatch(word) for word in words) and words not in (["seconds"], ["secs"], ["ms"]):
         return False
-    steps = _first_steps(column)
-    return bool(np.count_nonzero(steps > 0) > 10 * np.count_nonzero(steps < 0))
+    return _direction(column) != 0
 
 
 def _has_index_name(column: Column) -> bool:
@@ -134,7 +155,8 @@ def _is_index(request: Request, column: Column) -> bool:
 
 def _as_clock(request: Request, column: Column) -> Clock:
     title, times = excerpt(column.name), column.values[:]
+    sign = _direction(column) or 1  # With --rows, a clock may still count down.
     if _has_dates(column):
-        return Clock(title, (times - times[0]) / np.timedelta64(1, "s"), 1.0)
+        return Clock(title, sign * (times - times[0]) / np.timedelta64(1, "s"), 1.0)
     units = map(seconds_in, [request.time_unit or "", column.unit, *words_of(column.name)[-1:]])
-    return Clock(title, np.asarray(times, np.float64), next(filter(None, units), None))
+    return Clock(title, sign * np.asarray(times, np.float64), next(filter(None, units), None))
