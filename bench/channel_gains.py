@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 import dualrate
-from bench.peers import FRAME_BYTES, FRAME_TICKS, read_codes
+from bench.baselines import FRAME_BYTES, FRAME_TICKS, read_codes
 from dualrate.design import Design
 from dualrate.support.errors import DualrateError, DualrateWarning
 from dualrate_gen import Findings, Recording, design, emit, simulate

@@ -14,6 +14,7 @@
 /* The one engine, defined in main.c. */
 extern dr_engine engine;
 
+/* dr_read for that engine, to pass to whatever takes the stream. */
 static inline size_t read_stream(uint8_t *bytes, size_t size) { return dr_read(&engine, bytes, size); }
 
 /* Defined in main.c, for link_idle to call while the link has no room. dr_read encodes one frame per call, so the

@@ -1,4 +1,4 @@
-"""Bytes against FLAC and SZ3, for the same error. Usage: python -m bench.peers FOLDER [--bits 1 | --max-error 2]
+"""Bytes against FLAC and SZ3, for the same error. Usage: python -m bench.baselines FOLDER [--bits 1 | --max-error 2]
 
 Each recording fills nine tenths of a 12-bit ADC, with frames of one Bluetooth LE notification. All its channels
 are used, on one scale.
@@ -84,11 +84,17 @@ def compare(recording: Recording, options: argparse.Namespace) -> dict[str, floa
     if not bounded and not options.unseen and coded.peak_error_codes > 0.5:
         ours = max(ours, options.bits)  # Bits that a design leaves unspent on its own recording count against it.
     baseline = flac.within_bound([codes], options.max_error) if bounded else flac.within_error([codes], rms_codes)
-    peers = {
+    baselines = {
         "FLAC": 8 * baseline.bytes_per_tick / channels,
         "SZ3": 8 * sz3_bytes(codes, rms_codes, options.max_error) / codes.size,
     }
-    row = {"SNR, dB": coded.snr_db, "ours": ours, **peers, "ratio": min(peers.values()) / ours, "design, s": seconds}
+    row = {
+        "SNR, dB": coded.snr_db,
+        "ours": ours,
+        **baselines,
+        "ratio": min(baselines.values()) / ours,
+        "design, s": seconds,
+    }
     if options.max_cycles:
         # The design runs at the rate that these cycles allow, with its credit lifted, so that no input is cut short.
         board = load_board(options.board)
@@ -107,7 +113,7 @@ def compare(recording: Recording, options: argparse.Namespace) -> dict[str, floa
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m bench.peers", description=__doc__)
+    parser = argparse.ArgumentParser(prog="python -m bench.baselines", description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, help="WAV or FLAC recordings; a made-up one by default")
     parser.add_argument("--bits", type=float, default=1.0, help="the bit rate, in bits a sample")
     parser.add_argument("--max-error", type=int, help="an error bound in codes, in place of a bit rate")
@@ -123,7 +129,7 @@ def main() -> None:
         ratios.append(row["ratio"])
         print(f"| {name} | {' | '.join(f'{figure:.2f}' for figure in row.values())} |", flush=True)
     mean = np.exp(np.log(ratios).mean())
-    print(f"\nThe better peer's bytes over ours: geometric mean {mean:.2f}, worst {min(ratios):.2f}")
+    print(f"\nThe better baseline's bytes over ours: geometric mean {mean:.2f}, worst {min(ratios):.2f}")
 
 
 if __name__ == "__main__":
