@@ -116,7 +116,7 @@ DR_COLD void dr_codec_start(dr_engine *engine);
 uint32_t dr_codec_take(dr_engine *engine, const uint16_t *codes, uint32_t count);
 /* Takes a sample that is `stride` ticks before the next, at a bounded cost. It may leave work for later calls. */
 void dr_codec_push(dr_engine *engine, const uint16_t *codes, uint32_t stride);
-/* Does all the work that dr_codec_push has left. */
+/* For dr_flush: does the work that dr_codec_push has left, or asks the sender to end the frame that it has open. */
 void dr_codec_catch_up(dr_engine *engine);
 /* Leaves a gap for up to `ticks` ticks whose conversions were missed, and returns how many. */
 DR_COLD uint32_t dr_codec_miss(dr_engine *engine, uint32_t ticks);

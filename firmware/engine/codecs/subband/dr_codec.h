@@ -54,7 +54,7 @@ typedef struct {
     /* The open data frame. */
     uint32_t kind; /* 0 if there is none */
     uint32_t check_tick;
-    const uint8_t *checkpoint; /* dr_frame_check is due at that tick, or once the coder has come this far */
+    const uint8_t *checkpoint; /* dr_frames_check is due at that tick, or once the coder has come this far */
     const uint8_t *limit;
     dr_range_coder coder;
     uint32_t run_stride;
@@ -75,7 +75,7 @@ typedef struct {
     uint32_t paid_tick;
     uint32_t field_bytes; /* a bound on the length of any tick or counter, for the next few frames */
     int32_t base_index;   /* with DR_SETTLING_SHIFT fraction bits */
-    int32_t peak_spare;   /* the most credit to spare since the step began to shrink */
+    int32_t peak_spare;   /* the maximum spare credit since the step began to shrink */
     uint32_t age_ticks;   /* counted only until the run is a long one */
     uint32_t rise_q16;    /* how far the low mark has risen */
     int32_t header_left_ticks;
@@ -83,7 +83,7 @@ typedef struct {
     uint32_t reported_faults;
 
     /* The queue's buffer that is being read. */
-    uint64_t heard_tick; /* where it ends */
+    uint64_t heard_tick; /* where it ends, and so how far the sampler is known to have come */
     uint32_t taken;
     uint32_t run;
     uint32_t run_taken;

@@ -19,8 +19,8 @@
 
 /* In bytes. */
 #define FIXED_BYTES 9u     /* COBS, the kind, the run tag, the range coder's last byte, the CRC and the delimiter */
-#define VALUE_BYTES 6      /* the most for a band's octave and a value that is not large */
-#define NEW_STEP_BYTES 4   /* the most for a new step */
+#define VALUE_BYTES 6      /* the maximum for a band's octave and a value that is not large */
+#define NEW_STEP_BYTES 4   /* the maximum for a new step */
 #define MIN_VALUE_BYTES 16 /* a frame is given values only if there is credit for this many; the costliest fits */
 #define RESUME_BYTES 32    /* a held frame ends once there is this much */
 
@@ -37,7 +37,7 @@ uint32_t dr_bit_length(uint32_t number)
     return bits;
 }
 
-/* It is always near the tick that has been heard. */
+/* Extends the 32-bit wire tick to 64 bits. It is always within 2^31 of heard_tick. */
 uint64_t dr_wire_tick(const dr_codec *codec)
 {
     return codec->heard_tick + (uint64_t)(int64_t)(int32_t)(codec->tick - (uint32_t)codec->heard_tick);
@@ -82,7 +82,7 @@ static int32_t spare_credit(const dr_codec *codec)
     return HAS_BITRATE ? codec->credit.level - frame_size(codec) - reserve : INT32_MAX;
 }
 
-/* In indices of the step, with straight lines between the powers of two. */
+/* log2 in indices of the step, with straight lines between the powers of two. */
 static int32_t log_of(int32_t number)
 {
     const uint32_t octave = dr_bit_length((uint32_t)number) - 1u;
@@ -95,8 +95,8 @@ static bool is_raised(const dr_codec *codec)
     return codec->base_index >> DR_SETTLING_SHIFT > DR_FIRST_INDEX;
 }
 
-/* How far the credit moves the step. One step everywhere gives the least error, so between two marks it is 0.
- * Below the low mark it is gentle at first, and steep near the bottom. */
+/* The proportional part of the control: how far the credit moves the step's index. One step everywhere gives the least
+ * error, so there is a dead band between two marks. Below the low mark it is gentle at first, and then steep. */
 static int32_t pressure(const dr_codec *codec, int32_t spare)
 {
     const int32_t low = DR_LOW_CREDIT + (int32_t)(codec->rise_q16 >> 16);
@@ -136,8 +136,9 @@ static void earn(dr_codec *codec, uint32_t ticks)
     }
 }
 
-/* Lets the pressure move the step for good. A step that is too fine can empty the bucket in one burst. So it shrinks
- * only while the credit sets new peaks or the bucket is full, and at half speed once it is the design's or finer. */
+/* The integral part of the control: adds the pressure to the base index. A step that is too fine can empty the bucket
+ * in one burst. So it shrinks only while the credit sets new peaks or the bucket is full, and at half speed once it is
+ * the design's or finer. */
 static void settle(dr_codec *codec, uint32_t ticks)
 {
     const int32_t spare = spare_credit(codec);

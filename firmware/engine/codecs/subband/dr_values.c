@@ -16,7 +16,7 @@
 #define DC_BITS 6
 #define MIN_DC_BITS 10u
 #define NO_ROOM UINT32_MAX
-#define DC_ROOM_BYTES 13 /* the most for a channel's mean, a new step, a band's octave and a value that is not large */
+#define DC_ROOM_BYTES 13 /* the maximum for a channel's mean, a new step, an octave and a value that is not large */
 
 /* ---- Steps ---- */
 
@@ -128,7 +128,8 @@ HOT const dr_context *find_context(const dr_band_state *state, uint32_t boost, u
     return &state->contexts[context];
 }
 
-/* The predictor's row for this many known values: its boost, and then its taps, newest value first. */
+/* The predictor's row for this many known values: its boost, and then its taps, newest value first.
+ * The boost is how many octaves larger the residual is than that of the full order. */
 DR_INLINE const int32_t *predictor_row(const dr_band *band, uint32_t known)
 {
     return &dr_predictors[band->predictor + known * (known + 1u) / 2u];
@@ -175,6 +176,7 @@ DR_NOINLINE bool put_large(dr_codec *codec, const dr_context *context, uint32_t 
     return true;
 }
 
+/* Updates the two running means of the magnitude. */
 HOT void follow(dr_band_state *state, uint32_t magnitude, uint32_t boost)
 {
     const int32_t sample = (int32_t)(magnitude << MEAN_BITS >> boost);

@@ -1,4 +1,4 @@
-"""The core's own registers: the NVIC, SysTick, the system control block and the debug unit."""
+"""The core's own registers: the NVIC, SysTick and the system control block."""
 
 from collections.abc import Callable
 from functools import partial

@@ -121,9 +121,9 @@ extern const dr_split dr_splits[DR_BANDS - DR_CHANNELS];
 #define DR_STATUS_TICKS       6348u  /* at least 634.8 ms between reports of faults */
 #define DR_MAX_AGE_TICKS      5000u  /* a data frame is sent after 500 ms */
 #define DR_MAX_WIRE_BYTES     244    /* or at this length */
-#define DR_ENVELOPE_BYTES     19u    /* the longest held frame, without its two counters */
-#define DR_STATUS_BYTES       14u    /* the longest status frame, without its six */
-#define DR_COBS_BYTES         0      /* the most that COBS adds to one, beyond its first byte */
+#define DR_ENVELOPE_BYTES     19u    /* the longest held frame, without its sequence number and tick */
+#define DR_STATUS_BYTES       14u    /* the longest status frame, without its six counters */
+#define DR_COBS_BYTES         0      /* the maximum that COBS adds to a data frame, beyond its first byte */
 #define DR_RUN_BYTES          3u     /* the longest run */
 #define DR_RUNS_BYTES         8u
 #define DR_PAYLOAD_BYTES      244u
