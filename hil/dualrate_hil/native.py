@@ -54,7 +54,7 @@ def build_native(project: Project, scratch: Path) -> Path:
     main = project.folder / MAIN
     if project.board.name != NATIVE or not main.is_file():
         main = scratch / "main.c"
-        native_plan = quantise(for_board(project.plan.design, NATIVE))
+        native_plan = quantise(for_board(project.plan.design.replace(link="usb", when_full="stop"), NATIVE))
         main.write_text(render_project(native_plan, project.prefix)[MAIN], encoding="utf-8")
     program = scratch / "dualrate-native"
     sources = [main, *sorted(project.engine_folder.glob(f"{project.prefix}_*.c"))]

@@ -196,3 +196,9 @@ def test_a_board_with_no_log_is_told_so(tmp_path):
     with serve(tmp_path / "node", recording) as server, pytest.raises(DualrateError, match="only a Pico"):
         dualrate.download(server.port, tmp_path / "run.dr", timeout_s=0.2)
     assert not (tmp_path / "run.dr").exists()
+
+
+def test_with_no_emulator_a_design_that_logs_serves_its_stream(node, tmp_path):
+    with serve(node.folder, dualrate_gen.Recording(CODES, 2000)) as server:
+        dualrate.capture(server.port, tmp_path / "run.dr")
+    assert frames_of((tmp_path / "run.dr").read_bytes(), Data) == frames_of(run_model(node.plan, CODES), Data)

@@ -257,3 +257,9 @@ def test_files_stand_alone_even_if_the_header_was_only_lent(tmp_path):
     alone = [dualrate.read_capture(path, estimator=None).codes for path in files]
     assert list(map(len, alone)) == [2500, 2500, 1001]
     np.testing.assert_array_equal(np.concatenate(alone), CODES)
+
+
+def test_the_name_that_was_split_leads_to_its_series(tmp_path):
+    (tmp_path / "week-0001.dr").touch()
+    with pytest.raises(DualrateError, match=r"give .*week-\*\.dr"):
+        dualrate.info(tmp_path / "week.dr")

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from dualrate import export, read_capture, reconstruct
+from dualrate import DualrateWarning, export, read_capture, reconstruct
 from dualrate.format.notes import PREAMBLE
 from dualrate.support.errors import DualrateError
 from dualrate_gen.model import run_model
@@ -118,3 +118,11 @@ def test_the_ticks_of_an_export_are_no_channel_when_they_start_again(read):
 def test_a_rate_in_another_programs_table_is_a_channel(read):
     table = "time_s,volts,rate_hz\n" + "".join(f"{n / 10},{n % 3},{50 + n % 2}\n" for n in range(50))
     assert read(table, channels="all")[0].names == ("volts", "rate_hz")
+
+
+def test_a_wav_that_reconstruct_scaled_says_so_when_it_is_read_back(tmp_path):
+    design = designs.logger(range=(-5, 5), sigma=0.01, unit="V")
+    (tmp_path / "run.dr").write_bytes(PREAMBLE + stream(design))
+    reconstruct(tmp_path / "run.dr", tmp_path / "run.wav", estimator="fill")
+    with pytest.warns(DualrateWarning, match=r"1\.0 stands for 8 V"):
+        read_recording(tmp_path / "run.wav")

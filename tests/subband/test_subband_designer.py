@@ -171,3 +171,13 @@ def test_the_nearest_error_bound_fits_the_link():
     with pytest.raises(DualrateError, match="too much for the link") as refusal:
         designed(**options, max_error=0)
     assert designed(**options, max_error=float(re.search(r"--max-error ([\d.]+\d)", str(refusal.value))[1])).point
+
+
+def test_the_verdict_owns_up_to_the_adcs_noise_and_to_a_bound_below_one_code():
+    recording, settings = Recording(16.0 * designs.bursts(2000), 1000), {"board": "pico", "range": (0, 16 * 4095)}
+    noisy, ideal = (
+        " ".join(str(design(recording, max_error=0.002, adc_noise_codes=noise, compare=False, **settings)).split())
+        for noise in (None, 0)
+    )
+    assert "ADC's own noise, taken as 32 RMS" in noisy and "ADC's own noise" not in ideal
+    assert "less than one code, 16, so every code is sent exactly" in ideal

@@ -30,10 +30,12 @@ def emit(
     from dualrate_gen.emitter import emit as emit_project
 
     check_writable_folder(output)
-    target = load_board(emit_project(load_design(design), output, board=board, prefix=prefix, force=force).board)
+    emitted = emit_project(load_design(design), output, board=board, prefix=prefix, force=force)
+    target, serve = load_board(emitted.board), f"dualrate-hil serve {quoted(output)} REC"
+    serve += " --channels all" * bool(emitted.channels) + " --on emulator" * (emitted.link == "flash")
     print(f"Wrote {output}: {target.title}.")
     if isinstance(target, Hardware):
         say(f"Next: wire the sensor as {output / 'README.md'} says, then pio run -d {quoted(output)} -t upload")
-        say(f"With no board: dualrate-hil serve {quoted(output)} REC")
+        say(f"With no board: {serve}")
     else:
-        say(f"Next: read {output / 'README.md'}, or try it on a recording with dualrate-hil serve {quoted(output)} REC")
+        say(f"Next: read {output / 'README.md'}, or try it on a recording with {serve}")

@@ -105,7 +105,7 @@ def _with_traces(task: Task, recordings: Sequence[Recording]) -> Task:
         longest = columns(max((trace.codes for trace in traces), key=len))
         octave = min(map(noise.primary_octave, longest, sigmas))
     else:
-        sigmas, octave = [max(_added_noise_codes(task, None), noise.ROUNDING_SIGMA)] * task.channel_count, 0
+        sigmas, octave = [max(task.added_noise_codes(None), noise.ROUNDING_SIGMA)] * task.channel_count, 0
     each_channel = [
         {"sigma": rounded(min(sigma, scale.code_max / 2) * step)} | channel
         for channel, sigma, step in zip(task.given["channels"], sigmas, scale.code_steps, strict=True)
@@ -127,7 +127,7 @@ def pieces_of(task: Task, index: int, ticks: int) -> Iterator[Trace]:
 
 
 def _pieces(task: Task, recording: Recording, ticks: int, random: np.random.Generator) -> Iterator[Trace]:
-    scale, noise_codes = scale_of(task), _added_noise_codes(task, recording)
+    scale, noise_codes = scale_of(task), task.added_noise_codes(recording)
     # The last piece takes in a short remainder.
     for values in np.split(recording.values, range(ticks, len(recording.values) - ticks // 2, ticks)):
         truth = exact_codes(scale, values)
@@ -135,14 +135,6 @@ def _pieces(task: Task, recording: Recording, ticks: int, random: np.random.Gene
         if noise_codes:
             codes = rounded_codes(scale, truth + noise_codes * random.standard_normal(truth.shape))
         yield Trace(truth, clean, codes)
-
-
-def _added_noise_codes(task: Task, recording: Recording | None) -> float:
-    if task.adc_noise_codes is not None:
-        return task.adc_noise_codes
-    board = load_board(task.given["board"])
-    # A capture already holds the noise of the board that made it.
-    return board.adc.noise_codes if isinstance(board, Hardware) and not (recording and recording.adc) else 0.0
 
 
 def _triggers(task: Task, names: list[str]) -> tuple[int, ...]:

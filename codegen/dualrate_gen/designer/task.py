@@ -140,6 +140,13 @@ class Task:
             )
         )
 
+    def added_noise_codes(self, recording: Recording | None) -> float:
+        if self.adc_noise_codes is not None:
+            return self.adc_noise_codes
+        board = load_board(self.given["board"])
+        # A capture already holds the noise of the board that made it.
+        return board.adc.noise_codes if isinstance(board, Hardware) and not (recording and recording.adc) else 0.0
+
     def frame_age_s(self, bitrate: float) -> float:
         age_s = max(Design.model_fields["frame_age_s"].default, 8 * MIN_FRAME_FILL_BYTES / bitrate)
         is_short = self.limits_loss and age_s < flash.MAX_LOSS_S

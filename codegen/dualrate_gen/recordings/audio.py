@@ -8,7 +8,7 @@ import numpy as np
 import soundfile
 
 from dualrate.support.arrays import Floats
-from dualrate.support.text import counted
+from dualrate.support.text import counted, printable
 from dualrate.support.times import ticks_in_span
 from dualrate_gen.recordings.long_arrays import GrowingArray
 from dualrate_gen.recordings.recording import Recording
@@ -22,6 +22,8 @@ _CHUNK_NAME = re.compile(rb"[A-Za-z_][A-Za-z0-9_ ]{3}")
 # libsndfile reports at least this many frames for a file that states no length.
 _UNSTATED_FRAMES = 2**62
 _LARGEST_LENGTH = 0xFFFF_FFFF
+# The comment of a file from `dualrate reconstruct` whose values were scaled.
+_OUR_SCALING = re.compile(r"dualrate: (1\.0 stands for (?!1(?: \S*)?$).{1,200})")
 
 
 def read_audio(request: Request) -> Recording:
@@ -40,6 +42,10 @@ def read_audio(request: Request) -> Recording:
                 # Undo libsndfile's scaling to ±1, which is exact.
                 values *= 2.0 ** (bits - 1)
                 values += 128 * (sound.subtype == "PCM_U8")
+            if scaling := _OUR_SCALING.match(sound.comment):
+                request.warn(
+                    f"its values are read as written, though {printable(scaling[1])}; the capture keeps the units"
+                )
             request.conclude("values", f"{bits}-bit integers, as written" if bits else sound.subtype_info)
             return request.recording("FLAC" if sound.format == "FLAC" else "WAV", values, rate_hz)
 

@@ -60,7 +60,7 @@ def command(
     channels = f" of {'up to ' * (len(counts) > 1)}{max(counts)} channels" if max(counts) > 1 else ""
     say(
         f"Wrote {summary['seconds']:.6g} s{channels}{segments} to {written}: "
-        f"{counted(summary['samples'], 'sample')} of {counted(summary['ticks'], 'tick')}, "
+        f"{counted(min(summary['samples'], summary['ticks']), 'sample')} of {counted(summary['ticks'], 'tick')}, "
         f"{counted(summary['lost_frames'], 'frame')} lost{gaps}."
     )
     say(f"Next: {reconstruct_command([written], '.wav')}")

@@ -44,7 +44,9 @@ def command(
     if as_json:
         print(json.dumps(summary, indent=2))
         return
-    totals = [counted(summary[f"{noun}s"], noun) for noun in ("segment", "sample", "byte")]
+    # A filter bank sends a few values beyond the signal's end.
+    shown = summary | {"samples": min(summary["samples"], summary["ticks"])}
+    totals = [counted(shown[f"{noun}s"], noun) for noun in ("segment", "sample", "byte")]
     if summary["values"] > summary["samples"]:
         counts = {len(part["channels"]) for part in summary["segment_list"]}
         each = (

@@ -141,6 +141,8 @@ class _File:
 
 def _examine(path: Path) -> _File:
     if not path.is_file():
+        if not path.exists() and os.path.lexists(path.with_name(f"{path.stem}-0001{path.suffix}")):
+            raise DualrateError(f"{path} was split into a series; give {path.with_name(f'{path.stem}-*{path.suffix}')}")
         problem = "is not an ordinary file" if path.exists() else "does not exist"
         raise DualrateError(f"{path} {problem}; give a file that `dualrate capture` or `dualrate-gen simulate` wrote")
     with opened(path) as file:

@@ -18,6 +18,11 @@ def verdict_of(findings: Results) -> list[str]:
     if names := [artefacts.name(each, task.recordings) for each in task.artefacts]:
         others = f", and {len(names) - 1} more such" if len(names) > 1 else ""
         rest.insert(1, f"The recording has {names[0]}{others}, which may spoil this design: see the warnings.")
+    if noise_codes := max(map(task.added_noise_codes, task.recordings), default=0):
+        rest.append(
+            f"The error includes the ADC's own noise, taken as {wording.from_codes(noise_codes, findings.design)} RMS. "
+            "simulate and serve add none, and --adc-noise 0 leaves it out here."
+        )
     rest += link_wording.verdict(findings)
     if findings.whole:
         rest.append(

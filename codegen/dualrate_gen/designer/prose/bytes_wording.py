@@ -1,7 +1,7 @@
 """The findings in words, for a design with a bit rate or an error bound."""
 
 from dualrate.design import Design
-from dualrate.support.text import counted, with_prefix
+from dualrate.support.text import as_duration, counted, with_prefix
 from dualrate_gen.designer.coding import Measurement
 from dualrate_gen.designer.evaluation.results import Results
 from dualrate_gen.designer.prose import wording
@@ -22,6 +22,8 @@ COMPARISON_TITLE = "Error against bit rate, with the same bands; FLAC has the be
 _DAY_S = 86_400
 # Closer than this, the two are called level.
 _MIN_LEAD = 1.02
+# If the recording takes less than this share of the bit rate, the verdict says why.
+_WELL_SPENT = 0.75
 
 
 def verdict(findings: Results) -> list[str]:
@@ -74,8 +76,15 @@ def _guarantees(findings: Results) -> list[str]:
     if design.bitrate:
         limit = f"{_bytes(design.bitrate / 8)} plus {coding.allowance_bytes:,} bytes"
         sentences.append(f"On any input the stream stays within {limit}; a harder signal gets coarser.")
+        if findings.point and (spent := 8 * findings.point.bytes_per_second / design.bitrate) < _WELL_SPENT:
+            sentences.append(
+                f"The recording takes only {spent:.0%} of that. A finer step did no better: it would code only noise, "
+                "or leave too little credit for a burst."
+            )
     else:
         sentences.append(f"On any input it keeps to {_bound(design)}; a harder signal takes more bytes.")
+        if design.max_error and not any(coding.bounds_codes):
+            sentences.append(f"That is less than one code, {from_codes(1, design)}, so every code is sent exactly.")
     if design.budget < 1:
         sentences.append(
             f"It converts at most {design.budget:.1%} of the ticks, plus {counted(design.allowance, 'sample')}."
@@ -86,7 +95,7 @@ def _guarantees(findings: Results) -> list[str]:
             "signal's level was sent; raise --allowance-bytes or the bit rate."
         )
     wait_s = (coding.header_ticks + plan.codec.queue_delay_ticks(plan) + coding.block_ticks) / findings.costs.rate_hz
-    delay, wait = (with_prefix(seconds, "s", 3) for seconds in (findings.costs.delay_s, wait_s))
+    delay, wait = as_duration(findings.costs.delay_s), as_duration(wait_s)
     timing = f"A sample is sent within {delay}. A listener that joins late waits up to {wait} for a header."
     return sentences if design.link == "flash" else [*sentences, timing]
 
