@@ -68,8 +68,8 @@ def try_out(signal: Signal, sampler: Sampler, estimator: str, runs: int) -> Outc
         counts.append(len(run.samples.ticks))
         errors.append([squared_errors(each.estimate(estimator), signal) for each in tried])
     table = np.array(errors)
-    best_peer = 1 + int(table[:, 1:, 0].mean(axis=0).argmin())
-    return Outcome(float(np.mean(counts)) * RATE_HZ / len(signal.values), table[:, [0, best_peer]])
+    best_constant = 1 + int(table[:, 1:, 0].mean(axis=0).argmin())
+    return Outcome(float(np.mean(counts)) * RATE_HZ / len(signal.values), table[:, [0, best_constant]])
 
 
 def print_table(title: str, outcomes: dict[tuple[str, str], list[Outcome]], cell: Callable[[Outcome], str]) -> None:

@@ -52,7 +52,7 @@ def test_the_design_fits_its_board_and_keeps_to_the_budget_without_its_allowance
 
 
 @pytest.mark.parametrize("mode", ["switched", "lookback"])
-def test_the_peers_get_our_sample_count(mode, request):
+def test_the_baselines_get_our_sample_count(mode, request):
     findings = request.getfixturevalue(mode)
     assert findings.constant.samples == findings.score.samples
     assert 0.8 * findings.score.samples < findings.amplitude.samples <= findings.score.samples

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from bench.kernels import Split
+from bench.kernels import DwtLevel
 from bench.processor import M0_PLUS, M4, Program, engine_files
 from dualrate_gen.planning import quantise
 from support import designs
@@ -29,7 +29,7 @@ def hard_inputs(filters, low, high):
 
 def check_split(design, core, flags=()):
     plan = quantise(design)
-    bank, split = plan.codec.bank, Split(plan, core, [*WARNINGS, *flags])
+    bank, level = plan.codec.bank, DwtLevel(plan, core, [*WARNINGS, *flags])
     # As large as an input can be while both outputs fit their words.
     most = min(
         bank.sample_bound,
@@ -42,7 +42,7 @@ def check_split(design, core, flags=()):
         for taps in (bank.filters.low, bank.filters.high)
     ]
     for pairs in (1, 2, len(expected[0])):
-        *outputs, _ = split.run(samples, pairs)
+        *outputs, _ = level.run(samples, pairs)
         np.testing.assert_array_equal(outputs, [[*each[:pairs], 0] for each in expected])
 
 
@@ -69,7 +69,7 @@ def test_a_level_is_exact_under_a_library_users_flags(core, flags):
     [("pico", M0_PLUS, 32), ("library", M0_PLUS, 32), ("nucleo_f401re", M4, 11), ("library", M4, 11)],
 )
 def test_a_board_and_the_library_get_the_cores_own_kernel(board, core, max_instructions):
-    *_, count = Split(quantise(designs.lookback(board, wavelet="db5")), core).run(np.zeros(300), 128)
+    *_, count = DwtLevel(quantise(designs.lookback(board, wavelet="db5")), core).run(np.zeros(300), 128)
     assert count.instructions / 256 <= max_instructions
 
 
