@@ -1,18 +1,13 @@
 """Print the tables of docs/speed.md."""
 
 import argparse
-import sys
-import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from bench import boards, calls, channels, host, kernels, library, sizes, wire
-from dualrate.support.errors import DualrateError, DualrateWarning
-from dualrate_gen.recordings import Recording, read_recording
+from bench.command_line import read_folder, run
 
 PARTS = ("kernels", "calls", "boards", "channels", "sizes", "library", "wire", "host")
-SUFFIXES = (".wav", ".flac")
-MADE_UP_TICKS, MADE_UP_RATE_HZ = 100_000, 20_000
 
 
 def main() -> None:
@@ -20,7 +15,6 @@ def main() -> None:
     parser.add_argument("folder", nargs="?", type=Path, help="WAV or FLAC recordings; a made-up one by default")
     parser.add_argument("--only", choices=PARTS, action="append", help="run this part alone; may be repeated")
     arguments = parser.parse_args()
-    warnings.simplefilter("ignore", DualrateWarning)  # The designer's advice is not what is measured here.
     parts = arguments.only or PARTS
     recordings = read_folder(arguments.folder)
     if "kernels" in parts:
@@ -44,15 +38,6 @@ def main() -> None:
         host.main([])
 
 
-def read_folder(folder: Path | None, channels: str | None = None) -> dict[str, Recording]:
-    if folder is None:
-        return {"made-up bursts": Recording(host.make_codes(MADE_UP_TICKS).astype(float), MADE_UP_RATE_HZ)}
-    paths = [path for path in sorted(folder.glob("*")) if path.suffix.lower() in SUFFIXES]
-    if not paths:
-        raise DualrateError(f"{folder} holds no WAV or FLAC file; give a folder of recordings, or none")
-    return {path.stem: read_recording(path, channels=channels) for path in paths}
-
-
 def _show(rows: Iterable[Sequence[str]]) -> None:
     for index, row in enumerate(rows):
         print(f"| {' | '.join(row)} |" + f"\n|{'---|' * len(row)}" * (index == 0), flush=True)
@@ -60,7 +45,4 @@ def _show(rows: Iterable[Sequence[str]]) -> None:
 
 
 if __name__ == "__main__":
-    try:
-        main()
-    except DualrateError as error:
-        sys.exit(f"error: {error}")
+    run(main)

@@ -5,19 +5,16 @@ are used, on one scale.
 """
 
 import argparse
-import sys
 import time
-import warnings
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pysz
 
-from bench.__main__ import read_folder
+from bench.command_line import read_folder, run
 from bench.images import Image, costly_inputs, unlimited
 from dualrate.support.arrays import Ints, columns
-from dualrate.support.errors import DualrateError, DualrateWarning
 from dualrate_gen import Recording, design
 from dualrate_gen.boards import Hardware, load_board
 from dualrate_gen.designer.coding import flac
@@ -121,7 +118,6 @@ def main() -> None:
     parser.add_argument("--board", default="pico", help="a board with an emulator and enough pins")
     parser.add_argument("--unseen", action="store_true", help="design on the first half, and score the second")
     options, ratios = parser.parse_args(), list[float]()
-    warnings.simplefilter("ignore", DualrateWarning)
     for name, recording in read_codes(options.folder).items():
         row = compare(recording, options)
         if not ratios:
@@ -133,7 +129,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    try:
-        main()
-    except DualrateError as error:
-        sys.exit(f"error: {error}")
+    run(main)

@@ -1,9 +1,7 @@
 """What several channels gain: python -m bench.channel_gains FOLDER [--emulate BOARD]. See docs/channels.md."""
 
 import argparse
-import sys
 import tempfile
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +9,9 @@ import numpy as np
 
 import dualrate
 from bench.baselines import FRAME_BYTES, FRAME_TICKS, read_codes
+from bench.command_line import run
 from dualrate.design import Design
-from dualrate.support.errors import DualrateError, DualrateWarning
+from dualrate.support.errors import DualrateError
 from dualrate_gen import Findings, Recording, design, emit, simulate
 from dualrate_gen.designer.evaluation.comparison import on_unseen_data
 from dualrate_hil import serve
@@ -69,7 +68,6 @@ def main() -> None:
     parser.add_argument("folder", type=Path, help="WAV or FLAC recordings of several channels")
     parser.add_argument("--emulate", metavar="BOARD", help="compare this board's emulated capture with the model's")
     options = parser.parse_args()
-    warnings.simplefilter("ignore", DualrateWarning)
     for index, (name, recording) in enumerate(read_codes(options.folder).items()):
         row = emulated(recording, options.emulate) if options.emulate else gains(recording)
         if not index:
@@ -78,7 +76,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    try:
-        main()
-    except DualrateError as error:
-        sys.exit(f"error: {error}")
+    run(main)

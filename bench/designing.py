@@ -43,7 +43,7 @@ def main(arguments: list[str] | None = None) -> None:
         for aim in AIMS:
             flags = *f"{aim} {BOARD}".split(), "-o", Path(folder, "design.toml"), "--force"
             _, usual, long = (cost(BIN / "dualrate-gen", "design", path, *flags) for path in paths)
-            print(f"| `{aim}` | {long.cpu_s / usual.cpu_s:.1f}× | {long.peak_memory * 1.024e-3:.0f} MB |", flush=True)
+            print(f"| `{aim}` | {long.cpu_s / usual.cpu_s:.1f}× | {long.peak_mb:.0f} MB |", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Scores the designer on a folder of WAV recordings: python -m bench.fidelity FOLDER [--mode lookback] [--rates 7].
+"""Scores the designer on a folder of recordings: python -m bench.fidelity FOLDER [--mode lookback] [--rates 7].
 
 Each recording is designed for, simulated into a capture and reconstructed. docs/designer.md explains the columns.
 """
@@ -6,7 +6,6 @@ Each recording is designed for, simulated into a capture and reconstructed. docs
 import argparse
 import sys
 import tempfile
-import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,6 +15,7 @@ from scipy.interpolate import make_interp_spline
 from scipy.signal import resample_poly
 
 import dualrate
+from bench.command_line import recording_paths, run
 from dualrate.design import Design
 from dualrate.support.arrays import Floats
 from dualrate_gen.designer import design
@@ -50,9 +50,8 @@ def replay(found: Design, recording: Recording, first_tick: int = 0) -> tuple[fl
         simulate(found, recording, path)
         estimate = dualrate.read_capture(path).estimate
         assert estimate is not None
-        return snr_db(recording.values[first_tick:], estimate[first_tick : len(recording.values)]), dualrate.info(path)[
-            "samples"
-        ]
+        scored = slice(first_tick, len(recording.values))
+        return snr_db(recording.values[scored], estimate[scored]), dualrate.info(path)["samples"]
 
 
 def score(path: Path, stride: int, options: argparse.Namespace) -> dict[str, float]:
@@ -74,8 +73,8 @@ def score(path: Path, stride: int, options: argparse.Namespace) -> dict[str, flo
     plain = plain_db(scored.values, stride)
     row = {"plain": plain, "filtered": filtered_db(scored.values, stride) - plain, "dualrate": ours_db - plain}
     if options.peers:
-        for name, peer in (("constant", findings.constant), ("amplitude", findings.amplitude)):
-            row[name] = peer.snr_db - plain if peer else np.nan
+        for name, baseline in (("constant", findings.constant), ("amplitude", findings.amplitude)):
+            row[name] = baseline.snr_db - plain if baseline else np.nan
     return row | {"spent %": 100 * count * stride / len(scored.values)}
 
 
@@ -84,27 +83,20 @@ def show(name: str, row: dict[str, float]) -> None:
     print(f"{name[:32]:32}{''.join(cells)}", flush=True)
 
 
-def wav_files(parser: argparse.ArgumentParser, folder: Path) -> list[Path]:
-    if not (paths := sorted(path for path in folder.glob("*") if path.suffix.lower() == ".wav")):
-        parser.error(f"there is no WAV file in {folder}")
-    return paths
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m bench.fidelity", description=__doc__)
-    parser.add_argument("folder", type=Path, help="a folder of WAV recordings")
+    parser.add_argument("folder", type=Path, help="WAV or FLAC recordings")
     parser.add_argument("--mode", choices=("switched", "lookback"), default="switched")
     parser.add_argument("--rates", type=int, default=2)
     parser.add_argument("--board", default="pico")
     parser.add_argument("--stride", type=int, nargs="+", default=[4], help="the budget is one sample in this many")
     either = parser.add_mutually_exclusive_group()
     either.add_argument("--unseen", action="store_true", help="design on the first half, and score on the second")
-    either.add_argument("--peers", action="store_true", help="add the designer's two peers")
+    either.add_argument("--peers", action="store_true", help="add the designer's two baselines")
     options = parser.parse_args()
-    paths = wav_files(parser, options.folder)
+    paths = recording_paths(options.folder)
     if min(options.stride) < 2:
         parser.error("--stride must be 2 or more")
-    warnings.simplefilter("ignore", dualrate.DualrateWarning)
 
     for stride in options.stride:
         rows: list[dict[str, float]] = []
@@ -116,9 +108,9 @@ def main() -> None:
             if len(rows) == 1:
                 print(f"\n{f'one sample in {stride}, in dB':32}" + "".join(f"{column:>11}" for column in rows[0]))
             show(path.stem, rows[-1])
-        for name, summary in (("mean", np.mean), ("median", np.median), ("least", np.min), ("most", np.max)):
+        for name, summary in (("mean", np.mean), ("median", np.median), ("minimum", np.min), ("maximum", np.max)):
             show(name, {column: float(summary([row[column] for row in rows])) for column in rows[0]})
 
 
 if __name__ == "__main__":
-    main()
+    run(main)

@@ -41,15 +41,15 @@ print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss)
 
 class Cost(NamedTuple):
     cpu_s: float
-    peak_memory: int
+    peak_mb: float
 
 
 def cost(*command: object) -> Cost:
     done = subprocess.run([sys.executable, "-c", _LAUNCHER, *map(str, command)], capture_output=True, encoding="utf-8")
     if done.returncode:
         sys.exit(done.stderr)
-    cpu_s, peak_memory = done.stdout.split()
-    return Cost(float(cpu_s), int(peak_memory))
+    cpu_s, peak_kib = done.stdout.split()
+    return Cost(float(cpu_s), int(peak_kib) * 1.024e-3)
 
 
 def make_design(name: str) -> Design:
@@ -105,7 +105,7 @@ def design_rows(name: str, ticks: int, folder: Path) -> Iterator[tuple[str, str]
         large, small = (cost(BIN / "dualrate", command, path, *options) for path in (long, short))
         if command == "reconstruct":
             yield "`reconstruct`, over real time", f"{real_s / large.cpu_s:.1f}×"
-        growth = f"{large.cpu_s / small.cpu_s:.1f}×, {large.peak_memory / small.peak_memory:.2f}×"
+        growth = f"{large.cpu_s / small.cpu_s:.1f}×, {large.peak_mb / small.peak_mb:.2f}×"
         yield f"`{command}` on ten times the ticks: time, memory", growth
 
 

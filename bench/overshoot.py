@@ -2,13 +2,12 @@
 
 import argparse
 import tempfile
-import warnings
 from pathlib import Path
 
 import numpy as np
 
 import dualrate
-from bench.fidelity import wav_files
+from bench.command_line import recording_paths, run
 from dualrate_gen import Recording, design, read_recording, simulate
 
 STRIDES = (16, 32)
@@ -32,9 +31,8 @@ def error_ratios(recording: Recording, stride: int) -> list[float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m bench.overshoot", description=__doc__)
-    parser.add_argument("folder", type=Path, help="a folder of WAV recordings")
-    paths = wav_files(parser, parser.parse_args().folder)
-    warnings.simplefilter("ignore", dualrate.DualrateWarning)
+    parser.add_argument("folder", type=Path, help="WAV or FLAC recordings")
+    paths = recording_paths(parser.parse_args().folder)
     print(f"{'':32}stride" + "".join(f"{f'{name} {kind}':>15}" for name in ESTIMATORS for kind in ("peak", "RMS")))
     rows = []
     for path in paths:
@@ -45,4 +43,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    run(main)

@@ -61,7 +61,7 @@ def main() -> None:
             # The first run fills the caches.
             paths = short[name], short[name], long[name]
             _, small, large = (cost(BIN / "dualrate-gen", "inspect", path, "--rate", RATE_HZ) for path in paths)
-            print(f"| {name} | {large.cpu_s / small.cpu_s:.1f}× | {large.peak_memory * 1.024e-3:.0f} MB |", flush=True)
+            print(f"| {name} | {large.cpu_s / small.cpu_s:.1f}× | {large.peak_mb:.0f} MB |", flush=True)
 
 
 if __name__ == "__main__":

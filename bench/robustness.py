@@ -4,14 +4,14 @@ docs/rule.md explains the three trials.
 """
 
 import argparse
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import dualrate
-from bench.fidelity import replay, show, wav_files
+from bench.command_line import recording_paths, run
+from bench.fidelity import replay, show
 from dualrate.support.arrays import Floats
 from dualrate_gen import Recording, design, read_recording
 from dualrate_gen.designer.channels import FILLED_SHARE
@@ -47,13 +47,12 @@ def losses_db(recording: Recording, aim: dict[str, Any]) -> dict[str, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m bench.robustness", description=__doc__)
-    parser.add_argument("folder", type=Path, help="a folder of WAV recordings")
+    parser.add_argument("folder", type=Path, help="WAV or FLAC recordings")
     parser.add_argument("--mode", choices=("switched", "lookback"), default="switched")
     parser.add_argument("--rates", type=int, default=2)
     parser.add_argument("--bits", type=float, help="a bit rate of this many bits a tick, in place of a budget of 0.25")
     options = parser.parse_args()
-    paths = wav_files(parser, options.folder)
-    warnings.simplefilter("ignore", dualrate.DualrateWarning)
+    paths = recording_paths(options.folder)
     print(f"{'loss in dB':32}{'unseen':>11}{'louder':>11}{'quieter':>11}")
     rows = []
     for path in paths:
@@ -63,9 +62,9 @@ def main() -> None:
             aim = {"bitrate": options.bits * recording.rate_hz, "frame_age_s": FRAME_TICKS / recording.rate_hz}
         rows.append(losses_db(recording, aim))
         show(path.stem, rows[-1])
-    for name, summary in (("mean", np.mean), ("most", np.max)):
+    for name, summary in (("mean", np.mean), ("maximum", np.max)):
         show(name, {trial: float(summary([row[trial] for row in rows])) for trial in rows[0]})
 
 
 if __name__ == "__main__":
-    main()
+    run(main)
