@@ -29,6 +29,8 @@ PICO, NUCLEO = "pico", "nucleo_f401re"
 NUCLEO_RATE_HZ, NUCLEO_BAUD = 100_000, 2_000_000
 RATE_STEP_HZ = 10_000
 MIN_PROFILED_CYCLES = 4
+# Any input but silence then starts a burst. A design's own threshold can be above even full-scale noise.
+BURST_C = 0.01
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,7 @@ def table(recordings: Mapping[str, Recording], profiles: list[str]) -> Iterator[
 
 
 def moved(original: Design, board: str, rate_hz: float) -> Design:
-    """The same rule, tick for tick, at another rate."""
+    """The same filters and strides at another rate. The thresholds grow with the rate."""
     scale = rate_hz / original.rate_hz
     resolutions = {name: hz * scale for name in ("p_hz", "pi1_hz", "pi2_hz") if (hz := getattr(original, name))}
     anew = original.replace(rate_hz=rate_hz, latency_up_ticks=1, latency_down_ticks=1, **resolutions)
@@ -125,6 +127,8 @@ def _row(pick: Pick, board_name: str, asked_hz: float) -> tuple[list[str], Cost]
     while rate_hz > RATE_STEP_HZ and not _fits(moved(pick.design, board_name, rate_hz)):
         rate_hz -= RATE_STEP_HZ
     candidate = unlimited(moved(pick.design, board_name, rate_hz))
+    if candidate.switches:
+        candidate = candidate.replace(c=BURST_C)
     image, board = Image(candidate), _hardware(board_name)
     on_recording, on_noise, *others = (image.cost(codes) for codes in (pick.busiest, *costly_inputs(TICKS).values()))
     costs = [on_recording, on_noise, *others]
