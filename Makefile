@@ -32,7 +32,7 @@ $(BIN)/pip:
 	@$(PYTHON) -m venv .venv || { echo "error: install Python's venv module (Debian: python3-venv)" >&2; exit 1; }
 
 .venv/installed: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-compile --editable .
 	@touch $@
 
 .venv/installed-dev: pyproject.toml | $(BIN)/pip

@@ -7,8 +7,11 @@ import os
 import shlex
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryFile
+from typing import TextIO
 
 import numpy as np
 from matplotlib import cbook
@@ -21,6 +24,7 @@ from dualrate_gen.designer.coding import flac
 RATE_HZ = 2000
 BUDGET, BITRATE = 0.25, "3k"
 SHOWN_S = (0.68, 0.84)
+FAILED = "error: the demo stops at a command above"
 
 
 @dataclass(frozen=True)
@@ -32,25 +36,26 @@ class Result:
 
 
 def command(line: str) -> list[str]:
-    print(f"\n$ {line}", flush=True)
     program, *arguments = shlex.split(line)
     return [str(Path(sys.executable).with_name(program)), *arguments]
 
 
-def run(line: str) -> None:
-    if subprocess.run(command(line), check=False).returncode:
-        sys.exit("error: the demo stops at the command above")
+def through_the_firmware(mode: str, aim: str, log: TextIO) -> Result:
+    def show(text: str) -> None:
+        print(text, file=log, flush=True)
 
+    def run(line: str) -> None:
+        show(f"\n$ {line}")
+        if subprocess.run(command(line), stdout=log, stderr=log).returncode:
+            sys.exit(FAILED)
 
-def through_the_firmware(mode: str, aim: str) -> Result:
     run(f"dualrate-gen design membrane.csv {aim} -o {mode}.toml --force")
     run(f"dualrate-gen emit {mode}.toml -o {mode} --force")
-    with subprocess.Popen(
-        command(f"dualrate-hil serve {mode} membrane.csv"), stdout=subprocess.PIPE, text=True
-    ) as board:
+    show(f"\n$ {(serve := f'dualrate-hil serve {mode} membrane.csv')}")
+    with subprocess.Popen(command(serve), stdout=subprocess.PIPE, stderr=log, text=True) as board:
         try:
             port = board.stdout.readline().strip() if board.stdout else ""
-            print(port or sys.exit("error: the demo stops at the command above"))
+            show(port or sys.exit(FAILED))
             run(f"dualrate capture {port} -o {mode}.dr --force")
         finally:
             board.terminate()
@@ -58,6 +63,19 @@ def through_the_firmware(mode: str, aim: str) -> Result:
     summary = dualrate.info(f"{mode}.dr")
     capture = dualrate.read_capture(f"{mode}.dr", estimator=None)
     return Result(capture, np.load(f"{mode}.npy"), summary["samples"], summary["bytes"])
+
+
+def both_designs() -> dict[str, Result]:
+    """A first run spends most of its time compiling, so the two go side by side. The second is shown afterwards."""
+    with TemporaryFile("a+", encoding="utf-8") as log:
+        try:
+            with ThreadPoolExecutor(1) as background:
+                second = background.submit(through_the_firmware, "bitrate", f"--bitrate {BITRATE}", log)
+                first = through_the_firmware("switched", f"--budget {BUDGET}", sys.stdout)
+                return {"switched": first, "bitrate": second.result()}
+        finally:
+            log.seek(0)
+            print(log.read(), end="")
 
 
 def flac_bytes(signal: Floats, result: Result) -> int:
@@ -107,8 +125,7 @@ def main() -> None:
     )
     table = np.column_stack([np.arange(len(signal)) / RATE_HZ, signal])
     np.savetxt("membrane.csv", table, "%.4f", ",", header="time (s),membrane potential (mV)", comments="")
-    aims = {"switched": f"--budget {BUDGET}", "bitrate": f"--bitrate {BITRATE}"}
-    results = {mode: through_the_firmware(mode, aim) for mode, aim in aims.items()}
+    results = both_designs()
     draw(signal, results, "demo.png")
 
     print(f"\n{'':10}{'conversions':>17}{'RMS error':>12}{'bytes':>9}{'FLAC needs':>12}")
