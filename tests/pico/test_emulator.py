@@ -19,7 +19,7 @@ MISTAKES = {
     "a pull-down on the input": ("board.c", "= PADS_BANK0_GPIO_OD;", "= PADS_BANK0_GPIO_PDE;", "a pull"),
     "an unaligned word": ("usb.h", "DATA_IN_BUFFER 0x200u", "DATA_IN_BUFFER 0x202u", "unaligned"),
     "AVAILABLE too soon": ("usb.h", ".rept 6", ".rept 1", "12 cycles"),
-    "a stuck data toggle": ("usb_data.c", "rx.pid ^= BUFFER_DATA1;", "", "DATA0, and the host at DATA1"),
+    "a stuck data toggle": ("usb_data.c", "usb_rx.pid ^= BUFFER_DATA1;", "", "DATA0, and the host at DATA1"),
 }
 
 
