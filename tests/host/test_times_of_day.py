@@ -219,3 +219,11 @@ def test_a_span_is_exact_at_ticks_that_a_float_cannot_hold():
     ticks = range(2**61 - 5003, 2**61 + 5003)
     assert ticks_in_span(None, None, 1024, ticks) == ticks
     assert ticks_in_span(2.0**51, 2.0**51 + 1, 1024, ticks) == range(2**61, 2**61 + 1024)
+
+
+def test_one_ticks_time_is_that_of_the_column():
+    clock, random = HostClock(1000, 500, 1.75e9), np.random.default_rng(0)
+    for tick in range(5000, 400_000, 5000):
+        clock.add(tick, 1.75e9 + 1.00005e-3 * tick + random.exponential(0.01) + 7 * (tick > 200_000))
+    times, ticks = clock.fit(range(400_000)), np.arange(-1000, 410_000, 37)
+    assert times.steps and times.microseconds(ticks).tolist() == list(map(times.microsecond, ticks.tolist()))

@@ -12,7 +12,7 @@ from dualrate.format.envelope import MalformedError, decode_frame, encode_frame
 from dualrate.format.frames import MAX_TICK
 from dualrate.format.notes import LATEST_MICROSECOND, NoteKind
 
-MAX_STRETCH_BYTES = 1 << 22
+MAX_STRETCH_BYTES = 1 << 20
 
 _LABEL = b"index"
 # These bytes hold no zero, so COBS leaves them as they are, and a plain search finds them.

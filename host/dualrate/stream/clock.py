@@ -5,7 +5,7 @@ times are interpolated between those. That follows the drift between the board's
 """
 
 from array import array
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
@@ -65,9 +65,13 @@ class TimeOfDay:
         return microseconds
 
     def microsecond(self, tick: int) -> int:
-        import numpy as np
-
-        return int(self.microseconds(np.array([tick], np.int64))[0])
+        """The same for one tick. It does without NumPy, whose import would be much of the time of `dualrate info`."""
+        elapsed = float(tick - self.origin_tick)
+        index = bisect_right(self.points, elapsed, key=lambda point: point.tick)
+        early, late = self.points[max(index - 1, 0)], self.points[min(index, len(self.points) - 1)]
+        slope = (late.offset_s - early.offset_s) / (late.tick - early.tick) if early is not late else 0.0
+        seconds = elapsed / self.rate_hz + (slope * (elapsed - early.tick) + early.offset_s)
+        return self.origin_us + round(min(max(1e6 * seconds, -(2.0**62)), 2.0**62))
 
     def at(self, tick: int) -> datetime | None:
         """None beyond the calendar's years."""
