@@ -5,15 +5,18 @@ PYTEST_ARGS ?= -n auto --dist loadgroup --durations 10
 
 BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
+# The demo and the tests start Python hundreds of times, so each module should be compiled only once.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint bench system-packages
 
 demo: .venv/installed
 	$(BIN)/python examples/demo.py
 
+# The tests already run on every core, where a BLAS's own threads would only spin.
 test: system-packages lint
 	$(BIN)/python -m bench --only sizes
-	$(BIN)/pytest $(PYTEST_ARGS)
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest $(PYTEST_ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check
